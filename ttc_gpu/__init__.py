@@ -1,0 +1,1 @@
+"""Pareto fronts of Total Transfer Capability for coupled corridors."""
