@@ -1,0 +1,21 @@
+"""Power flow, network reduction and swing integration behind one interface."""
+
+from ttc_gpu.engine.base import Engine
+from ttc_gpu.engine.choose import make_engine
+from ttc_gpu.engine.settings import BackendSpec
+from ttc_gpu.engine.types import Cases, Excitation, Fault, Model, PowerFlow, Solution, Status, Swing, Trace
+
+__all__ = [
+    "BackendSpec",
+    "Cases",
+    "Engine",
+    "Excitation",
+    "Fault",
+    "Model",
+    "PowerFlow",
+    "Solution",
+    "Status",
+    "Swing",
+    "Trace",
+    "make_engine",
+]

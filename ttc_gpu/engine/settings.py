@@ -1,0 +1,19 @@
+"""The `backend` config group."""
+
+import os
+from dataclasses import dataclass
+
+
+@dataclass
+class BackendSpec:
+    name: str = "auto"  # auto, cpu, torch or andes
+    dtype: str = "float32"  # of the swing; float32 or float64
+    step_s: float = 0.02  # the longest integration step; steps shrink to land on events
+    device: str = "cpu"  # torch only
+    threads: int | None = None  # threads or ANDES processes; None takes every core
+
+
+def usable_cores(wanted: int | None = None) -> int:
+    if wanted:
+        return wanted
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,121 @@
+"""What goes into an engine and what comes out. Per unit and radians; B rows, N buses, G generators, M machines."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ttc_gpu.arrays import Flags, Floats, Ints
+from ttc_gpu.grid import Grid
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A shunt reactance at a bus, or inside a branch, removed as the `trip` branches open."""
+
+    name: str
+    x_pu: float
+    duration_s: float
+    trip: tuple[int, ...] = ()
+    bus: int | None = None
+    branch: int | None = None
+    fraction: float = 0.5  # from the branch's from bus, strictly between 0 and 1
+
+
+@dataclass(frozen=True)
+class Excitation:
+    gain: float = 0.0  # 0: no exciter, E stays constant
+    e_min: float = 0.5
+    e_max: float = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """All that the rows of a batch share."""
+
+    grid: Grid
+    faults: tuple[Fault, ...]
+    excitation: Excitation
+    start_s: float  # the fault strikes
+    end_s: float
+    dip_pu: float = 0.75
+    stop_rad: float = 2 * np.pi  # a run ends once two machines are this far apart
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """A batch: each row is one dispatch with one fault."""
+
+    gen_p: Floats  # [B, G]; the slack bus makes up the balance
+    load_p: Floats  # [B, N]
+    load_q: Floats  # [B, N]
+    shunt_b: Floats  # [B, N], switched in on top of the grid's own shunts
+    fault: Ints  # [B], index into Model.faults
+    duration_s: Floats  # [B]
+
+    def __len__(self) -> int:
+        return len(self.fault)
+
+    @classmethod
+    def base(cls, model: Model, rows: int = 1) -> "Cases":
+        """The case's own dispatch under the first fault, as arrays free to be changed."""
+        buses = model.grid.buses
+        return cls(
+            gen_p=np.tile(model.grid.generators.p, (rows, 1)),
+            load_p=np.tile(buses.load_p, (rows, 1)),
+            load_q=np.tile(buses.load_q, (rows, 1)),
+            shunt_b=np.zeros((rows, len(buses))),
+            fault=np.zeros(rows, dtype=np.int64),
+            duration_s=np.full(rows, model.faults[0].duration_s),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """One power flow a row. The figures of a row that did not converge mean nothing."""
+
+    converged: Flags  # [B]
+    vm: Floats  # [B, N]
+    va: Floats  # [B, N], not wrapped; the slack keeps the angle stored in the case
+    p: Floats  # [B, N], generation less load; shunts are part of the network
+    q: Floats  # [B, N]
+
+
+@dataclass(frozen=True, eq=False)
+class PowerFlow:
+    intact: Solution
+    outage: Solution  # with the fault's branches open
+
+
+class Status(IntEnum):
+    """Every way a transient run can end."""
+
+    COMPLETED = 0  # reached the end of the window
+    SLIPPED = 1  # stopped at Model.stop_rad
+    EXCITER_RANGE = 2  # the operating point needs an E outside the exciter's limits; not run
+    FAILED = 3  # the numerical method gave up, which says nothing about the grid
+    NOT_RUN = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    t_s: Floats  # [T], from the fault on; the clearing instant appears twice
+    delta: Floats  # [T, M]
+    vm: Floats  # [T, N]
+
+
+@dataclass(frozen=True, eq=False)
+class Swing:
+    """One transient run a row. Voltage figures count from clearing to where the run stopped."""
+
+    status: Ints  # [B], a Status
+    stop_s: Floats  # [B], the window's end, or the time of the slip
+    peak_delta: Floats  # [B, M], the rotor angles when they were furthest apart
+    dip_s: Floats  # [B, N], total time under Model.dip_pu
+    v_min: Floats  # [B, N]
+    v_end: Floats  # [B, N]
+
+    @classmethod
+    def blank(cls, grid: Grid, rows: int, status: Status = Status.NOT_RUN) -> "Swing":
+        widths = [(), (len(grid.machines),), *[(len(grid.buses),)] * 3]
+        return cls(np.full(rows, status.value), *(np.full((rows, *width), np.nan) for width in widths))

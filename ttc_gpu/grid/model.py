@@ -1,0 +1,151 @@
+"""The grid as read-only columns, in per unit on the system base. Only items in service are held.
+
+Users' bus and branch names become indices in `Grid.bus` and `Grid.branch`, and come back through
+`Buses.ids` and `Grid.branch_name`.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ttc_gpu.arrays import Complexes, Flags, Floats, Ints
+from ttc_gpu.errors import InputError, nearest
+
+
+class _Columns:
+    def __post_init__(self) -> None:
+        for column in vars(self).values():
+            if isinstance(column, np.ndarray):
+                column.setflags(write=False)
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(_Columns):
+    ids: tuple[str, ...]
+    names: tuple[str, ...]
+    areas: tuple[str, ...]
+    load_p: Floats
+    load_q: Floats
+    shunt: Complexes  # admittance to ground
+    v_min: Floats
+    v_max: Floats
+    vm: Floats  # the voltages stored in the case, where Newton starts
+    va: Floats  # radians
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(_Columns):
+    """A pi section behind an ideal transformer of ratio tap * exp(j shift) on the from side."""
+
+    from_bus: Ints
+    to_bus: Ints
+    circuits: tuple[str, ...]
+    r: Floats
+    x: Floats
+    b: Floats  # total line charging
+    tap: Floats
+    shift: Floats  # radians
+    from_shunt: Complexes  # at the bus, outside the transformer; opens with the branch
+    to_shunt: Complexes
+    rating: Floats  # inf when unlimited
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(_Columns):
+    bus: Ints
+    units: tuple[str, ...]
+    p: Floats
+    q: Floats  # used only where the generator does not regulate
+    regulates: Flags
+    v_set: Floats
+    p_min: Floats
+    p_max: Floats
+    q_min: Floats
+    q_max: Floats
+    rating: Floats  # generators on one bus share its Mvar, and the slack's MW, in this proportion
+
+
+@dataclass(frozen=True, eq=False)
+class Machines(_Columns):
+    """Classical machines. A generator without one is a negative load during the swing."""
+
+    generator: Ints
+    h: Floats  # s
+    xd1: Floats
+    td01: Floats  # s
+    d: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    name: str
+    base_mva: float
+    frequency_hz: float
+    slack: int
+    buses: Buses
+    branches: Branches
+    generators: Generators
+    machines: Machines
+    notices: tuple[str, ...] = ()  # what the reader simplified or ignored
+
+    @cached_property
+    def machine_bus(self) -> Ints:
+        return self.generators.bus[self.machines.generator]
+
+    @cached_property
+    def holds_voltage(self) -> Flags:
+        """Per bus: a generator keeps its voltage at a set point."""
+        holds = np.zeros(len(self.buses), dtype=bool)
+        holds[self.generators.bus[self.generators.regulates]] = True
+        return holds
+
+    @cached_property
+    def _bus_index(self) -> dict[str, int]:
+        return {bus: index for index, bus in enumerate(self.buses.ids)}
+
+    def bus(self, name: object) -> int:
+        """The index of a bus, from its number or name."""
+        key = str(name).strip()
+        if key not in self._bus_index:
+            raise InputError(f"no bus {key} in {self.name}{nearest(key, self.buses.ids)}")
+        return self._bus_index[key]
+
+    def branch(self, name: str) -> tuple[int, bool]:
+        """The index of the branch `from-to` or `from-to:circuit`, and whether it is named back to front."""
+        ends, _, circuit = (part.strip() for part in str(name).partition(":"))
+        # Bus names may hold hyphens themselves, so try every cut.
+        cuts = [(ends[:at].strip(), ends[at + 1 :].strip()) for at, char in enumerate(ends) if char == "-"]
+        pairs = [(self.bus(a), self.bus(b)) for a, b in cuts if {a, b} <= self._bus_index.keys()]
+        between = [
+            (int(index), backwards)
+            for first, second in pairs
+            for backwards, (a, b) in enumerate([(first, second), (second, first)])
+            for index in self._between(a, b)
+        ]
+        found = [(i, bool(back)) for i, back in between if circuit in ("", self.branches.circuits[i])]
+        if len(found) == 1:
+            return found[0]
+        if between:
+            choices = ", ".join(f"{ends}:{self.branches.circuits[index]}" for index, _ in between)
+            raise InputError(f"branch {name} is {'ambiguous' if found else 'unknown'}; choose from {choices}")
+        known = [self.branch_name(index) for index in range(len(self.branches))]
+        raise InputError(f"no branch {name} in {self.name}{nearest(name, known)}")
+
+    def _between(self, from_bus: int, to_bus: int) -> Ints:
+        return np.flatnonzero((self.branches.from_bus == from_bus) & (self.branches.to_bus == to_bus))
+
+    def branch_name(self, index: int) -> str:
+        a, b = int(self.branches.from_bus[index]), int(self.branches.to_bus[index])
+        name = f"{self.buses.ids[a]}-{self.buses.ids[b]}"
+        parallel = len(self._between(a, b)) + len(self._between(b, a)) > 1
+        return f"{name}:{self.branches.circuits[index]}" if parallel else name
+
+    def machine_name(self, index: int) -> str:
+        generator = self.machines.generator[index]
+        bus = self.generators.bus[generator]
+        alone = np.count_nonzero(self.generators.bus == bus) == 1
+        return self.buses.ids[bus] if alone else f"{self.buses.ids[bus]}:{self.generators.units[generator]}"

@@ -1,0 +1,79 @@
+"""A study as users write it: their own bus names, MW and seconds. These classes type the YAML in conf/.
+
+A branch is named `from-to`, or `from-to:circuit` among parallel ones.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class ControlSpec:
+    kind: str  # generator_mw, load_scale or capacitor_banks
+    min: float
+    max: float
+    bus: str | None = None  # generator_mw and capacitor_banks
+    buses: list[str] = field(default_factory=list)  # load_scale
+    unit_mvar: float | None = None  # capacitor_banks: one bank, at 1 pu
+
+
+@dataclass
+class LimitsSpec:
+    """Each is [low, high]. What is left out is taken from the case."""
+
+    slack_mw: list[float] | None = None
+    v_pu: list[float] | None = None
+    q_mvar: dict[Any, list[float]] = field(default_factory=dict)  # by generator bus
+    current_pu: dict[str, float] | None = None  # the monitored branches; None: every rated branch
+
+
+@dataclass
+class ExcitationSpec:
+    gain: float = 0.0  # 0: no exciter
+    e_min: float = 0.5
+    e_max: float = 2.0
+
+
+@dataclass
+class FaultSpec:
+    """At `bus`, or on `line` at `fraction` of the way from the first bus named."""
+
+    bus: str | None = None
+    line: str | None = None
+    fraction: float = 0.5
+    trip: list[str] = field(default_factory=list)
+    x_pu: float = 0.001
+    start_s: float = 0.1
+    duration_s: float = 0.12
+
+
+@dataclass
+class SystemSpec:
+    name: str = "grid"
+    case: str = ""  # the grid file
+    slack_bus: str | None = None  # None: the case's own
+    corridors: dict[str, list[str]] = field(default_factory=dict)  # ties, measured at the first bus named
+    controls: dict[str, ControlSpec] = field(default_factory=dict)
+    limits: LimitsSpec = field(default_factory=LimitsSpec)
+    excitation: ExcitationSpec = field(default_factory=ExcitationSpec)
+    fault: FaultSpec = field(default_factory=FaultSpec)  # what the `fault` group starts from
+
+
+@dataclass
+class CriteriaSpec:
+    window_s: float = 5.0  # the simulation ends here
+    angle_deg: float = 360.0
+    voltage: str = "dip"  # dip: time under dip_pu at most dip_s; margin: the paper's eta at least 0
+    dip_pu: float = 0.75
+    dip_s: float = 1.0
+    critical_s: float = 0.8  # a dip from here to dip_s is reported as critical
+    margin_k: float = 0.75
+
+
+@dataclass
+class CertifySpec:
+    points: int = 200  # the most that a front publishes
+    step_s: float = 0.002  # of the float64 recheck
+    andes_step_s: float = 0.005
+    backoff_s: float = 5e-5  # a published point also survives a fault this much longer
+    window_factor: float = 3.0  # the long run, in windows
