@@ -1,0 +1,48 @@
+"""The unbounded store of feasible non-dominated points."""
+
+import numpy as np
+
+from .indicators import non_dominated
+
+_LEAST_BUFFER = 4096  # rows
+
+
+class Archive:
+    """`x` and `f` of every non-dominated point added, oldest first. Of equal `f`, the first is kept.
+
+    Additions wait in a buffer until it is as large as the archive or someone reads, so a run pays for a few
+    merges and not for one a generation. When it is read makes no difference to what it holds.
+    """
+
+    def __init__(self, variables: int, objectives: int) -> None:
+        self._x = [np.empty((0, variables))]
+        self._f = [np.empty((0, objectives))]
+        self._buffered = 0
+
+    def add(self, x: np.ndarray, f: np.ndarray, violation: np.ndarray) -> None:
+        """Offer evaluated rows; those with a violation are ignored."""
+        feasible = violation <= 0
+        self._x.append(x[feasible])
+        self._f.append(f[feasible])
+        self._buffered += len(f)
+        if self._buffered > max(_LEAST_BUFFER, len(self._f[0])):
+            self._merge()
+
+    @property
+    def x(self) -> np.ndarray:
+        self._merge()
+        return self._x[0]
+
+    @property
+    def f(self) -> np.ndarray:
+        self._merge()
+        return self._f[0]
+
+    def __len__(self) -> int:
+        return len(self.f)
+
+    def _merge(self) -> None:
+        if self._buffered:
+            x, f = np.concatenate(self._x), np.concatenate(self._f)
+            keep = non_dominated(f)
+            self._x, self._f, self._buffered = [x[keep]], [f[keep]], 0
