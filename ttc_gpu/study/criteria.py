@@ -1,0 +1,110 @@
+"""Every security check as a margin: a share of its limit, at least 0 while the check holds.
+
+A margin matrix has one column for each of `Checks.columns`. A check that was not run is +inf; the reason it
+was not run is negative in a column of its own, so that a row can never pass by omission.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttc_gpu.arrays import Floats
+from ttc_gpu.engine import Cases, PowerFlow, Status, Swing
+from ttc_gpu.study.flows import Meters
+from ttc_gpu.study.study import Study
+
+# Having no answer is worse than any answer, so the search prefers whatever it can measure.
+NO_POWER_FLOW, NO_OUTAGE_FLOW, NO_SIMULATION = -1000.0, -100.0, -50.0
+# A band's margin is a share of its width, kept within these bounds for fixed and unlimited bands.
+BAND_WIDTH_PU = (0.05, 10.0)
+
+
+@dataclass(frozen=True)
+class Column:
+    check: str
+    where: str
+
+
+def _band_margin(value: Floats, band: Floats) -> Floats:
+    low, high = band[..., 0], band[..., 1]
+    return np.minimum(value - low, high - value) / np.clip(high - low, *BAND_WIDTH_PU)
+
+
+class Checks:
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        grid, limits = study.grid, study.limits
+        count = len(limits.monitored)
+        self._meters = Meters(grid, np.tile(limits.monitored, 2), np.repeat([False, True], count))
+        self._tripped = np.array([np.isin(limits.monitored, fault.trip) for fault in study.model.faults])
+
+        at_bus = [f"at bus {bus}" for bus in grid.buses.ids]
+        on_branch = [f"on {grid.branch_name(branch)}" for branch in limits.monitored]
+        steady = [
+            Column("power flow", "before the fault"),
+            Column("power flow", "after the outage"),
+            Column("control range", ""),
+            Column("slack MW", at_bus[grid.slack]),
+            *(Column("generator Mvar", at_bus[bus]) for bus in limits.q_buses),
+            *(Column("bus voltage", at_bus[bus]) for bus in limits.v_buses),
+            *(Column("thermal", f"{where} before the fault") for where in on_branch),
+            *(Column("thermal", f"{where} after the outage") for where in on_branch),
+        ]
+        voltage = f"voltage {study.criteria.voltage}"
+        transient = [Column("simulation", "failed"), Column("exciter range", ""), Column("rotor angle", "")]
+        self.columns = (*steady, *transient, *(Column(voltage, where) for where in at_bus))
+        self.steady_count = len(steady)
+        self.angle_column = len(steady) + len(transient) - 1
+
+    def steady(self, x: Floats, cases: Cases, flow: PowerFlow) -> Floats:
+        study, intact, outage = self._study, flow.intact, flow.outage
+        limits, slack = study.limits, [study.grid.slack]
+        outside = (np.maximum(study.lower - x, x - study.upper) / study.span).max(axis=1, keepdims=True)
+
+        def thermal(current: Floats) -> Floats:
+            return 1 - current.reshape(len(x), 2, -1).max(axis=1) / limits.current
+
+        unwatched = self._tripped[cases.fault] | ~outage.converged[:, None]
+        margins = np.hstack(
+            [
+                np.full((len(x), 1), np.inf),
+                np.where(outage.converged, np.inf, NO_OUTAGE_FLOW)[:, None],
+                np.where(outside > 0, -outside, np.inf),
+                _band_margin(intact.p[:, slack] + cases.load_p[:, slack], limits.slack_p),
+                _band_margin(intact.q[:, limits.q_buses] + cases.load_q[:, limits.q_buses], limits.q),
+                _band_margin(intact.vm[:, limits.v_buses], limits.v),
+                thermal(np.abs(self._meters.current(intact))),
+                np.where(unwatched, np.inf, thermal(np.abs(self._meters.current(outage)))),
+            ]
+        )
+        unsolved = ~intact.converged | np.isnan(margins).any(axis=1)
+        margins[unsolved] = np.inf
+        margins[unsolved, 0] = NO_POWER_FLOW
+        return margins
+
+    def transient(self, swing: Swing, spread_deg: Floats, eta: Floats) -> Floats:
+        criteria, model = self._study.criteria, self._study.model
+        margins = np.full((len(spread_deg), 3 + swing.dip_s.shape[1]), np.inf)
+        slipped = swing.status == Status.SLIPPED
+        # Among runs that slip, a later slip is the smaller violation.
+        lateness = 1 - np.degrees(model.stop_rad) / criteria.angle_deg - (1 - swing.stop_s / model.end_s)
+        margins[:, 2] = np.where(slipped, np.minimum(lateness, -1e-9), 1 - spread_deg / criteria.angle_deg)
+        margins[:, 3:] = eta if criteria.voltage == "margin" else 1 - swing.dip_s / criteria.dip_s
+        unmeasured = (swing.status > Status.SLIPPED) | np.isnan(margins).any(axis=1)
+        margins[unmeasured] = np.inf
+        margins[unmeasured, (swing.status[unmeasured] == Status.EXCITER_RANGE).astype(int)] = NO_SIMULATION
+        return margins
+
+    def eta(self, swing: Swing) -> Floats:
+        """The paper's voltage margin at each bus."""
+        criteria = self._study.criteria
+        # eta = (U_min - U_cr + k U_cr (T_cr - T_b) / T_cr) / U_end while T_b < T_cr, else -1
+        allowance = criteria.margin_k * criteria.dip_pu * (1 - swing.dip_s / criteria.dip_s)
+        eta = (swing.v_min - criteria.dip_pu + allowance) / np.maximum(swing.v_end, 1e-6)
+        return np.where(swing.dip_s >= criteria.dip_s, -1.0, eta)
+
+    def violation(self, margins: Floats) -> Floats:
+        """The total of what is missed. Buses dip together, so only the worst one counts."""
+        split = self.angle_column + 1
+        missed = np.minimum(margins[:, :split], 0).sum(axis=1) + np.minimum(margins[:, split:].min(axis=1), 0)
+        return np.abs(missed)

@@ -1,0 +1,139 @@
+"""evaluate(x): corridor flows and security margins of a batch of dispatches."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ttc_gpu.arrays import Flags, Floats, Ints, join, put, take
+from ttc_gpu.engine import BackendSpec, Cases, Solution, Status, Swing, Trace, make_engine
+from ttc_gpu.errors import InputError
+from ttc_gpu.study.criteria import Checks
+from ttc_gpu.study.flows import Meters
+from ttc_gpu.study.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """One row a dispatch. A figure that could not be computed is NaN."""
+
+    x: Floats  # [B, controls]
+    flows_mw: Floats  # [B, corridors]
+    angle_spread_deg: Floats  # for a run that slips: where it was stopped
+    slip_s: Floats  # NaN unless it slips
+    dip_s: Floats  # at the worst bus
+    eta: Floats  # the paper's voltage margin at the worst bus
+    violation: Floats  # 0 exactly when secure
+    margin: Floats  # of the binding check, as a share of its limit
+    binding: Ints  # the check with the least margin, an index into Checks.columns
+    machines: Ints  # [B, 2], the leading and the lagging machine at the largest spread
+    status: Ints  # of the transient run, a Status
+    margins: Floats | None = None  # [B, Checks.columns], when asked for
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def secure(self) -> Flags:
+        return self.violation == 0
+
+    @property
+    def tsi(self) -> Floats:
+        return (360 - self.angle_spread_deg) / (360 + self.angle_spread_deg) * 100
+
+
+class Evaluator:
+    """A study on an engine. Close it, or use it in a `with` block."""
+
+    def __init__(self, study: Study, backend: BackendSpec) -> None:
+        self.study = study
+        self.checks = Checks(study)
+        self.engine = make_engine(study.model, backend)
+        self.evaluations = 0
+        self.transient_simulations = 0
+        corridors = study.corridors
+        self._ties = Meters(
+            study.grid,
+            np.concatenate([corridor.branches for corridor in corridors]),
+            np.concatenate([corridor.backwards for corridor in corridors]),
+        )
+        self._first_ties = np.cumsum([0, *(len(corridor.branches) for corridor in corridors[:-1])])
+
+    def evaluate(self, x: ArrayLike, *, keep_margins: bool = False) -> Evaluation:
+        dispatches = self._checked(x)
+        size = self.engine.chunk_rows
+        chunks = (dispatches[first : first + size] for first in range(0, len(dispatches), size))
+        return join([self._evaluate_chunk(chunk, keep_margins) for chunk in chunks])
+
+    def trace(self, dispatch: ArrayLike) -> Trace:
+        """The swing and voltage curves of one dispatch."""
+        case = self.study.cases(self._checked(dispatch)[:1])
+        intact = self.engine.power_flow(case).intact
+        if not intact.converged[0]:
+            raise InputError("this dispatch has no power flow, so it has no curves")
+        return self.engine.trace(case, intact)
+
+    def _checked(self, x: ArrayLike) -> Floats:
+        study = self.study
+        dispatches = np.array(x, dtype=float, ndmin=2)
+        if dispatches.shape[1:] != (len(study.controls),) or not len(dispatches):
+            names = ", ".join(study.control_names)
+            raise InputError(f"dispatches: expected rows of ({names}), not an array of shape {dispatches.shape}")
+        wrong = ~np.isfinite(dispatches) | (study.integers & (dispatches != np.rint(dispatches)))
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
+            kind = "whole number of banks" if study.integers[column] else "finite number"
+            name, value = study.control_names[column], dispatches[row, column]
+            raise InputError(f"dispatch {row + 1}, {name}: {value} is not a {kind}")
+        return dispatches
+
+    @np.errstate(all="ignore")  # rows that diverged hold anything; their status speaks for them
+    def _evaluate_chunk(self, x: Floats, keep_margins: bool) -> Evaluation:
+        study, checks = self.study, self.checks
+        cases = study.cases(x)
+        flow = self.engine.power_flow(cases)
+        solved = flow.intact.converged
+        flows_mw = np.add.reduceat(self._ties.active_power(flow.intact), self._first_ties, axis=1)
+        flows_mw *= np.where(solved, study.grid.base_mva, np.nan)[:, None]
+        steady = checks.steady(x, cases, flow)
+
+        swing = self._simulate(cases, flow.intact, solved)
+        spread_deg, eta = np.degrees(np.ptp(swing.peak_delta, axis=1), dtype=float), checks.eta(swing)
+        margins = np.hstack([steady, checks.transient(swing, spread_deg, eta)])
+        slipped = swing.status == Status.SLIPPED
+        # A slip drags voltages down with it, but the slip is the cause.
+        binding = np.where(slipped, checks.angle_column, margins.argmin(axis=1))
+        self.evaluations += len(x)
+        return Evaluation(
+            x=x,
+            flows_mw=flows_mw,
+            angle_spread_deg=spread_deg,
+            slip_s=np.where(slipped, swing.stop_s, np.nan),
+            dip_s=swing.dip_s.max(axis=1),
+            eta=eta.min(axis=1),
+            violation=checks.violation(margins),
+            margin=margins[np.arange(len(x)), binding],
+            binding=binding,
+            machines=np.stack([swing.peak_delta.argmax(axis=1), swing.peak_delta.argmin(axis=1)], axis=1),
+            status=swing.status,
+            margins=margins if keep_margins else None,
+        )
+
+    def _simulate(self, cases: Cases, intact: Solution, wanted: Flags) -> Swing:
+        self.transient_simulations += int(wanted.sum())
+        if wanted.all():
+            return self.engine.transient(cases, intact)
+        swing = Swing.blank(self.study.grid, len(cases))
+        if wanted.any():
+            put(swing, wanted, self.engine.transient(take(cases, wanted), take(intact, wanted)))
+        return swing
+
+    def close(self) -> None:
+        self.engine.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,112 @@
+"""A study resolved against its grid: indices and per unit."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ttc_gpu.arrays import Flags, Floats, Ints
+from ttc_gpu.engine import Cases, Model
+from ttc_gpu.grid import Grid
+from ttc_gpu.study.spec import CriteriaSpec
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    name: str
+    kind: str  # generator_mw, load_scale or capacitor_banks
+    lower: float
+    upper: float
+    targets: Ints  # generators for generator_mw, else buses
+    per_unit: Floats  # what one unit of the control gives each target
+
+
+@dataclass(frozen=True, eq=False)
+class Corridor:
+    name: str
+    branches: Ints
+    backwards: Flags  # measured at the branch's to bus
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Bands are [..., 2]: low and high."""
+
+    slack_p: Floats
+    q_buses: Ints
+    q: Floats
+    v_buses: Ints
+    v: Floats
+    monitored: Ints
+    current: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    name: str
+    model: Model
+    controls: tuple[Control, ...]
+    corridors: tuple[Corridor, ...]
+    limits: Limits
+    criteria: CriteriaSpec
+
+    @property
+    def grid(self) -> Grid:
+        return self.model.grid
+
+    @property
+    def control_names(self) -> list[str]:
+        return [control.name for control in self.controls]
+
+    @property
+    def flow_columns(self) -> list[str]:
+        return [f"{corridor.name}_mw" for corridor in self.corridors]
+
+    @cached_property
+    def lower(self) -> Floats:
+        return np.array([control.lower for control in self.controls], dtype=float)
+
+    @cached_property
+    def upper(self) -> Floats:
+        return np.array([control.upper for control in self.controls], dtype=float)
+
+    @cached_property
+    def span(self) -> Floats:
+        """Each control's range, or 1 for a fixed control, so that it can divide."""
+        return np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
+
+    @cached_property
+    def integers(self) -> Flags:
+        return np.array([control.kind == "capacitor_banks" for control in self.controls])
+
+    def with_window(self, window_s: float) -> "Study":
+        model, criteria = replace(self.model, end_s=window_s), replace(self.criteria, window_s=window_s)
+        return replace(self, model=model, criteria=criteria)
+
+    def with_longer_faults(self, extra_s: float) -> "Study":
+        faults = tuple(replace(fault, duration_s=fault.duration_s + extra_s) for fault in self.model.faults)
+        return replace(self, model=replace(self.model, faults=faults))
+
+    def cases(self, x: Floats) -> Cases:
+        """The engine's rows for dispatches x [B, controls]."""
+        cases = Cases.base(self.model, len(x))
+        for control, column in zip(self.controls, x.T, strict=True):
+            value = column[:, None] * control.per_unit
+            if control.kind == "generator_mw":
+                cases.gen_p[:, control.targets] = value
+            elif control.kind == "load_scale":
+                cases.load_p[:, control.targets] *= value
+                cases.load_q[:, control.targets] *= value
+            else:
+                cases.shunt_b[:, control.targets] += value
+        return cases
+
+    def sample(self, count: int, seed: int = 0) -> Floats:
+        """Latin hypercube dispatches; every bank count is equally likely."""
+        rng = np.random.default_rng(seed)
+        x = np.empty((count, len(self.controls)))
+        for column, whole in enumerate(self.integers):
+            unit = (rng.permutation(count) + rng.random(count)) / count
+            lower, upper = self.lower[column], self.upper[column]
+            x[:, column] = lower + (np.floor(unit * (upper - lower + 1)) if whole else unit * (upper - lower))
+        return x
