@@ -43,7 +43,7 @@ def crossover(current: np.ndarray, mutant: np.ndarray, rate: float, rng: np.rand
 
 
 def mutate(genes: np.ndarray, rate: float, index: float, rng: np.random.Generator) -> np.ndarray:
-    """Polynomial mutation. What leaves the cube, before or after, is put on its face, where optima often lie."""
+    """Polynomial mutation. What leaves the cube is put on its face, where optima often lie."""
     genes = genes.clip(0.0, 1.0)
     hit = rng.random(genes.shape) < rate
     u = rng.uniform(-1.0, 1.0, np.count_nonzero(hit))
