@@ -1,0 +1,56 @@
+"""What our own engines share: all but the Newton solver and the swing kernel."""
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from ttc_gpu.arrays import Floats, Ints, put
+from ttc_gpu.engine.base import Engine
+from ttc_gpu.engine.initial import Initialiser, Start
+from ttc_gpu.engine.network import Network, Schedule
+from ttc_gpu.engine.settings import BackendSpec
+from ttc_gpu.engine.types import Cases, Model, PowerFlow, Solution, Status, Swing, Trace
+
+NEWTON_ITERATIONS = 15
+
+
+class BatchedEngine(Engine):
+    def __init__(self, model: Model, spec: BackendSpec) -> None:
+        super().__init__(model, spec)
+        self.network = Network.of(model)
+        self.schedule = Schedule(model.grid)
+        self.initialise = Initialiser(model, spec.step_s)
+
+    @abstractmethod
+    def solve(self, cases: Cases, vm: Floats, va: Floats) -> PowerFlow:
+        """Newton from the voltages [N], then again from its result with the fault's branches open."""
+
+    @abstractmethod
+    def swing(self, start: Start, fault: Ints, samples: Floats | None = None) -> Swing:
+        """Reduce the network and integrate. `samples` [steps + 2, M + N] takes the first row's curves."""
+
+    @cached_property
+    def _warm_start(self) -> tuple[Floats, Floats]:
+        base = self.solve(Cases.base(self.model), self.schedule.vm, self.schedule.va).intact
+        return (base.vm[0], base.va[0]) if base.converged[0] else (self.schedule.vm, self.schedule.va)
+
+    def power_flow(self, cases: Cases) -> PowerFlow:
+        return self.solve(cases, *self._warm_start)
+
+    def transient(self, cases: Cases, intact: Solution) -> Swing:
+        start = self.initialise(cases, intact)
+        swing = self.swing(start, cases.fault)
+        if not start.in_range.all():
+            put(swing, ~start.in_range, Swing.blank(self.model.grid, 1, Status.EXCITER_RANGE))
+        return swing
+
+    def trace(self, case: Cases, intact: Solution) -> Trace:
+        grid, start = self.model.grid, self.initialise(case, intact)
+        during, after = start.steps[0].astype(int)
+        samples = np.full((during + after + 2, len(grid.machines) + len(grid.buses)), np.nan)
+        stop_s = self.swing(start, case.fault, samples).stop_s[0]
+        t_during = self.model.start_s + start.step_s[0, 0] * np.arange(during + 1)
+        t_s = np.concatenate([t_during, t_during[-1] + start.step_s[0, 1] * np.arange(after + 1)])
+        ran = t_s <= stop_s + 1e-4
+        return Trace(t_s[ran], *np.hsplit(samples[ran], [len(grid.machines)]))

@@ -1,0 +1,76 @@
+"""The bus admittance matrix of a model in each switching state, on one sparsity pattern."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttc_gpu.arrays import Complexes, Floats, Ints
+from ttc_gpu.engine.types import Cases, Model
+from ttc_gpu.grid import Grid
+from ttc_gpu.grid.admittance import faulted_two_port, two_ports
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    rows: Ints  # [Z]
+    columns: Ints  # [Z]
+    intact: Complexes  # [Z]
+    faulted: Complexes  # [faults, Z]
+    cleared: Complexes  # [faults, Z]
+
+    @classmethod
+    def of(cls, model: Model) -> "Network":
+        grid, size = model.grid, len(model.grid.buses)
+        ends = np.stack([grid.branches.from_bus, grid.branches.to_bus], axis=1)
+        branch_keys, bus_keys = ends[:, :, None] * size + ends[:, None, :], np.arange(size) * (size + 1)
+        keys = np.union1d(branch_keys, bus_keys)
+        branch_entries, diagonal = np.searchsorted(keys, branch_keys), np.searchsorted(keys, bus_keys)
+
+        ports = two_ports(grid)
+        intact = np.zeros(len(keys), dtype=complex)
+        intact[diagonal] = grid.buses.shunt
+        np.add.at(intact, branch_entries, ports)
+        faulted, cleared = np.tile(intact, (2, len(model.faults), 1))
+        for during, after, fault in zip(faulted, cleared, model.faults, strict=True):
+            if fault.branch is not None:
+                shorted = faulted_two_port(grid, fault.branch, fault.fraction, fault.x_pu)
+                during[branch_entries[fault.branch]] += shorted - ports[fault.branch]
+            else:
+                during[diagonal[fault.bus]] -= 1j * (1 / fault.x_pu)
+            for branch in fault.trip:
+                after[branch_entries[branch]] -= ports[branch]
+        return cls(keys // size, keys % size, intact, faulted, cleared)
+
+
+class BusTotals:
+    """Adds up devices by bus in a fixed order, so that a row's rounding never depends on its batch."""
+
+    def __init__(self, device_bus: Ints, buses: int) -> None:
+        self._buses, self._layers = buses, []
+        left = np.arange(len(device_bus))
+        while len(left):
+            bus, first = np.unique(device_bus[left], return_index=True)
+            self._layers.append((bus, left[first]))
+            left = np.delete(left, first)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        totals = np.zeros((len(values), self._buses), dtype=values.dtype)
+        for bus, device in self._layers:
+            totals[:, bus] += values[:, device]
+        return totals
+
+
+class Schedule:
+    """What a power flow holds fixed at each bus, and the voltages that the case starts from."""
+
+    def __init__(self, grid: Grid) -> None:
+        generators = grid.generators
+        self._generation = BusTotals(generators.bus, len(grid.buses))
+        self.fixed_q = self._generation(np.where(generators.regulates, 0.0, generators.q)[None])[0]
+        self.fixes_p = np.arange(len(grid.buses)) != grid.slack
+        self.fixes_q = ~grid.holds_voltage
+        self.vm, self.va = np.array(grid.buses.vm), np.array(grid.buses.va)
+        self.vm[generators.bus[generators.regulates]] = generators.v_set[generators.regulates]
+
+    def injections(self, cases: Cases) -> tuple[Floats, Floats]:
+        return self._generation(cases.gen_p) - cases.load_p, self.fixed_q - cases.load_q

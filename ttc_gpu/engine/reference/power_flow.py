@@ -1,0 +1,45 @@
+"""Batched polar Newton-Raphson with dense, pivoted solves."""
+
+import torch
+from torch import Tensor
+
+from ttc_gpu.engine.batched import NEWTON_ITERATIONS
+
+# The error left after a step this small is about its square. A mismatch test would drown in float32's noise.
+LAST_STEP = {torch.float32: 2e-4, torch.float64: 1e-6}
+
+
+def newton(
+    y: Tensor, p_set: Tensor, q_set: Tensor, vm: Tensor, va: Tensor, p_buses: Tensor, q_buses: Tensor
+) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
+    """Solve S = V conj(Y V) for y [B, N, N]. Returns converged [B], and vm, va, p, q [B, N]."""
+    converged = torch.zeros_like(vm[:, 0], dtype=torch.bool)
+    active = ~converged
+    for _ in range(NEWTON_ITERATIONS):
+        terms = _power_terms(y, vm, va)
+        s = terms.sum(dim=2)
+        # dS/d(theta) = j (diag(S) - T)        |V| dS/d|V| = diag(S) + T
+        by_angle = (1j * (torch.diag_embed(s) - terms))[:, :, p_buses]
+        by_magnitude = (torch.diag_embed(s) + terms)[:, :, q_buses]
+        slopes = torch.cat([by_angle, by_magnitude], dim=2)
+        jacobian = torch.cat([slopes.real[:, p_buses], slopes.imag[:, q_buses]], dim=1)
+        mismatch = torch.cat([(p_set - s.real)[:, p_buses], (q_set - s.imag)[:, q_buses]], dim=1)
+        step = torch.linalg.solve_ex(jacobian, mismatch).result
+
+        size = step.abs().amax(dim=1)
+        active = active & size.isfinite()
+        step = torch.where(active[:, None], step, 0)
+        va = va.index_add(1, p_buses, step[:, : len(p_buses)])
+        vm = vm.index_add(1, q_buses, vm[:, q_buses] * step[:, len(p_buses) :])
+        converged = converged | (active & (size < LAST_STEP[vm.dtype]))
+        active = active & ~converged
+        if not active.any():
+            break
+    s = _power_terms(y, vm, va).sum(dim=2)
+    return converged & (vm > 0).all(dim=1), vm, va, s.real, s.imag
+
+
+def _power_terms(y: Tensor, vm: Tensor, va: Tensor) -> Tensor:
+    # T_ik = V_i conj(Y_ik V_k)
+    v = torch.complex(vm * va.cos(), vm * va.sin())
+    return v[:, :, None] * (y * v[:, None, :]).conj()

@@ -1,0 +1,127 @@
+"""Hands batches to the compiled kernels."""
+
+from dataclasses import replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from ttc_gpu.arrays import Floats, Ints, put, take
+from ttc_gpu.engine.batched import BatchedEngine
+from ttc_gpu.engine.initial import Start
+from ttc_gpu.engine.settings import BackendSpec, usable_cores
+from ttc_gpu.engine.simd.lanes import F32, F64
+from ttc_gpu.engine.simd.native import NativeKernel, Threads, vector_bits
+from ttc_gpu.engine.simd.pattern import Pattern, Sizes
+from ttc_gpu.engine.simd.power_flow import TOLERANCE_PU, power_flow_kernel
+from ttc_gpu.engine.simd.swing import SwingSizes, swing_kernel
+from ttc_gpu.engine.types import Cases, Model, PowerFlow, Solution, Status, Swing
+
+CHUNK_VALUES = 80_000  # rows x buses: a chunk's arrays stay in the last-level cache
+
+
+@cache
+def _power_flow(sizes: Sizes, bits: int) -> NativeKernel:
+    return NativeKernel(power_flow_kernel(sizes, bits // 64))
+
+
+@cache
+def _swing(sizes: SwingSizes, bits: int, dtype: str) -> NativeKernel:
+    lanes, real = (bits // 32, F32) if dtype == "float32" else (bits // 64, F64)
+    return NativeKernel(swing_kernel(sizes, lanes, real))
+
+
+def _dense(array: np.ndarray, dtype: type = float) -> np.ndarray:
+    return np.ascontiguousarray(array, dtype=dtype)
+
+
+class SimdEngine(BatchedEngine):
+    name = "cpu"
+
+    def __init__(self, model: Model, spec: BackendSpec) -> None:
+        super().__init__(model, spec)
+        grid, network, bits = model.grid, self.network, vector_bits()
+        self._threads = Threads(usable_cores(spec.threads))
+        tile_on_every_thread = bits // 32 * self._threads.count
+        self.chunk_rows = -(-CHUNK_VALUES // (len(grid.buses) * tile_on_every_thread)) * tile_on_every_thread
+
+        pattern = Pattern.of(network, len(grid.buses))
+        switched = np.stack([network.faulted, network.cleared], axis=1).reshape(-1, len(network.intact))
+        watched = np.concatenate([grid.machine_bus, np.setdiff1d(np.arange(len(grid.buses)), grid.machine_bus)])
+        constants = self.initialise.constants
+        # Very short branches put the rounding noise of the mismatches above the usual tolerance.
+        noise = 4 * np.finfo(float).eps * np.abs(network.intact).sum()
+        tables = {
+            **vars(pattern),
+            **{name: column.astype(spec.dtype) for name, column in vars(constants).items()},
+            "admittance": pattern.in_slots(np.vstack([network.intact, switched])),
+            "fixes_p": _dense(self.schedule.fixes_p),
+            "fixes_q": _dense(self.schedule.fixes_q),
+            "tolerance": np.array([max(TOLERANCE_PU, noise)]),
+            "watched_bus": _dense(watched, np.int64),
+            "stator_b": constants.inv_xd1,
+            "dip_pu": np.array([model.dip_pu], dtype=spec.dtype),
+            "stop_rad": np.array([model.stop_rad], dtype=spec.dtype),
+        }
+        self._newton = _power_flow(pattern.sizes, bits).bind(tables)
+        sizes = SwingSizes(pattern.sizes, len(grid.machines), len(watched))
+        self._integrate = _swing(sizes, bits, spec.dtype).bind(tables)
+
+    @cached_property
+    def _pivoting(self) -> BatchedEngine:
+        """For the rare row that the shared pivot order does not suit."""
+        from ttc_gpu.engine.reference import TorchEngine
+
+        return TorchEngine(self.model, replace(self.spec, name="torch", dtype="float64", device="cpu"))
+
+    def _faults(self, fault: Ints) -> Ints:
+        if fault.min() < 0 or fault.max() >= len(self.model.faults):
+            raise IndexError("a row names a fault that the model does not have")
+        return _dense(fault, np.int64)
+
+    def solve(self, cases: Cases, vm: Floats, va: Floats) -> PowerFlow:
+        rows, (p_set, q_set) = len(cases), self.schedule.injections(cases)
+        solutions, outcomes = np.empty((rows, 2, 4, len(vm))), np.empty((rows, 2, 2))
+        self._newton(
+            self._threads,
+            rows,
+            p_set=_dense(p_set),
+            q_set=_dense(q_set),
+            shunt_b=_dense(cases.shunt_b),
+            fault=self._faults(cases.fault),
+            vm=_dense(vm),
+            va=_dense(va),
+            solutions=solutions,
+            outcomes=outcomes,
+        )
+        flow = PowerFlow(*(Solution(outcomes[:, n, 0] > 0, *solutions[:, n].swapaxes(0, 1)) for n in range(2)))
+        for row in np.flatnonzero(outcomes[:, :, 1].any(axis=1)):
+            put(flow, [row], self._pivoting.solve(take(cases, [row]), vm, va))
+        return flow
+
+    def swing(self, start: Start, fault: Ints, samples: Floats | None = None) -> Swing:
+        rows, buses = start.shunt.shape
+        status, stop_s, peak_delta = np.empty(rows), np.empty(rows), np.empty(start.delta.shape)
+        dip_s, v_min, v_end = np.empty((3, rows, buses))
+        self._integrate(
+            self._threads,
+            rows,
+            **{name: _dense(getattr(start, name)) for name in ("delta", "e", "p_m", "e_ref", "steps", "step_s")},
+            shunt=_dense(start.shunt, complex).view(float),
+            fault=self._faults(fault),
+            recording=np.array([samples is not None], dtype=np.int64),
+            samples=np.empty(1) if samples is None else samples,
+            status=status,
+            stop_s=stop_s,
+            peak_delta=peak_delta,
+            dip_s=dip_s,
+            v_min=v_min,
+            v_end=v_end,
+        )
+        stop_s = np.where(status == Status.SLIPPED, self.model.start_s + stop_s, self.model.end_s)
+        swing = Swing(status.astype(np.int64), stop_s, peak_delta, dip_s, v_min, v_end)
+        for row in np.flatnonzero(status == Status.FAILED):
+            put(swing, [row], self._pivoting.swing(take(start, [row]), fault[[row]], samples))
+        return swing
+
+    def close(self) -> None:
+        self._threads.pool.shutdown()

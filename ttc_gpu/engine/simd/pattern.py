@@ -1,0 +1,85 @@
+"""One elimination order and one fill pattern, which every lane, fault and matrix of a grid shares.
+
+Slots of a matrix: bus k's diagonal is slot k. Link e joins a pivot to a bus eliminated after it; its entry
+below the pivot is slot N + 2e, and its entry beside the pivot is slot N + 2e + 1.
+"""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttc_gpu.arrays import Complexes, Floats, Ints
+from ttc_gpu.engine.network import Network
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """All that a kernel is compiled for."""
+
+    buses: int
+    slots: int
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    order: Ints  # the pivots' buses
+    link_start: Ints  # by position in `order`
+    link_bus: Ints
+    update_start: Ints  # by link
+    update_slot: Ints  # for link (k, i) and each link (k, j) of the same pivot, the slot of (i, j)
+    row_start: Ints  # by bus: the off-diagonal entries of its row, fill included
+    row_bus: Ints
+    row_slot: Ints
+    network_slot: Ints  # where each entry of the Network goes
+
+    @property
+    def sizes(self) -> Sizes:
+        return Sizes(len(self.order), len(self.order) + 2 * len(self.link_bus))
+
+    def in_slots(self, values: Complexes) -> Floats:
+        """Network values [..., Z] as real and imaginary pairs in slot order."""
+        spread = np.zeros((*values.shape[:-1], self.sizes.slots), dtype=complex)
+        spread[..., self.network_slot] = values
+        return spread.view(float)
+
+    @classmethod
+    def of(cls, network: Network, buses: int) -> "Pattern":
+        entries = list(zip(network.rows.tolist(), network.columns.tolist(), strict=True))
+        later = _minimum_degree(entries, buses)
+        links = [(pivot, bus) for pivot, others in later.items() for bus in others]
+        slot = {(bus, bus): bus for bus in range(buses)}
+        for link, (pivot, bus) in enumerate(links):
+            slot[bus, pivot], slot[pivot, bus] = buses + 2 * link, buses + 2 * link + 1
+        off_diagonal = sorted(entry for entry in slot if entry[0] != entry[1])
+        tables = (
+            list(later),
+            np.cumsum([0, *map(len, later.values())]),
+            [bus for _, bus in links],
+            np.cumsum([0, *(len(later[pivot]) for pivot, _ in links)]),
+            [slot[bus, other] for pivot, bus in links for other in later[pivot]],
+            np.searchsorted([row for row, _ in off_diagonal], np.arange(buses + 1)),
+            [column for _, column in off_diagonal],
+            [slot[entry] for entry in off_diagonal],
+            [slot[entry] for entry in entries],
+        )
+        return cls(*(np.array(table, dtype=np.int64) for table in tables))
+
+
+def _minimum_degree(entries: list[tuple[int, int]], buses: int) -> dict[int, list[int]]:
+    """Tinney's scheme 2: the pivots in order, each with its neighbours at the time that it goes."""
+    neighbours: list[set[int]] = [set() for _ in range(buses)]
+    for row, column in entries:
+        if row != column:
+            neighbours[row].add(column)
+    queue = sorted((len(others), bus) for bus, others in enumerate(neighbours))
+    later: dict[int, list[int]] = {}
+    while queue:
+        degree, pivot = heapq.heappop(queue)
+        if pivot in later or degree != len(neighbours[pivot]):
+            continue
+        later[pivot] = sorted(neighbours[pivot])
+        for bus in later[pivot]:
+            neighbours[bus] = (neighbours[bus] | neighbours[pivot]) - {bus, pivot}
+            heapq.heappush(queue, (len(neighbours[bus]), bus))
+    return later

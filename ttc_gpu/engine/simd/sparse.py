@@ -1,0 +1,107 @@
+"""Sparse LU on the shared pattern, for entries that are complex numbers or 2 x 2 blocks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ttc_gpu.engine.simd.kernel import Kernel, Scratch
+from ttc_gpu.engine.simd.lanes import F64, I64, Complex, Value
+from ttc_gpu.engine.simd.pattern import Sizes
+
+# With multipliers up to 1e6, float64 still leaves ten digits. A lane beyond that needs pivoting.
+LARGEST_SQUARED_GROWTH = 1e12
+
+
+@dataclass(frozen=True)
+class Pair:
+    first: Value
+    second: Value
+
+    def minus_product(self, m: "Block", v: "Pair") -> "Pair":
+        return Pair(self.first - m.a * v.first - m.b * v.second, self.second - m.c * v.first - m.d * v.second)
+
+
+@dataclass(frozen=True)
+class Block:
+    """| a b |
+    | c d |"""
+
+    a: Value
+    b: Value
+    c: Value
+    d: Value
+
+    def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, Pair):
+            return Pair(self.a * other.first + self.b * other.second, self.c * other.first + self.d * other.second)
+        left, right = self @ Pair(other.a, other.c), self @ Pair(other.b, other.d)
+        return Block(left.first, right.first, left.second, right.second)
+
+    def minus_product(self, m: "Block", n: "Block") -> "Block":
+        left = Pair(self.a, self.c).minus_product(m, Pair(n.a, n.c))
+        right = Pair(self.b, self.d).minus_product(m, Pair(n.b, n.d))
+        return Block(left.first, right.first, left.second, right.second)
+
+    def inverse(self) -> "Block":
+        scale = 1 / (self.a * self.d - self.b * self.c)
+        return Block(self.d * scale, -self.b * scale, -self.c * scale, self.a * scale)
+
+    def squared_size(self) -> Value:
+        return self.a * self.a + self.b * self.b + self.c * self.c + self.d * self.d
+
+
+class SparseLU:
+    def __init__(self, k: Kernel, sizes: Sizes, matrix: Scratch) -> None:
+        self._k, self._buses, self._matrix = k, sizes.buses, matrix
+        self._order, self._link_start, self._link_bus = map(k.table, ("order", "link_start", "link_bus"))
+
+    def _below(self, link: Value) -> Value:
+        return self._buses + 2 * link
+
+    def _beside(self, link: Value) -> Value:
+        return self._buses + 2 * link + 1
+
+    def factor(self) -> Value:
+        """Overwrite the matrix with L, U and the pivots' inverses. Returns the lanes that can be trusted."""
+        k, a = self._k, self._matrix
+        update_start, update_slot = k.table("update_start"), k.table("update_slot")
+        growth = k.variable(k.full(0))
+        for position in k.range(self._buses):
+            pivot, first, last = self._order[position], self._link_start[position], self._link_start[position + 1]
+            a[pivot] = inverse = a[pivot].inverse()
+            for link in k.range(first, last):
+                # L_ik = A_ik / A_kk        A_ij -= L_ik A_kj
+                a[self._below(link)] = multiplier = a[self._below(link)] @ inverse
+                growth.value += multiplier.squared_size()
+                updates = update_start[link] - first
+                for other in k.range(first, last):
+                    slot = update_slot[updates + other]
+                    a[slot] = a[slot].minus_product(multiplier, a[self._beside(other)])
+        return growth.value < LARGEST_SQUARED_GROWTH
+
+    def solve(self, x: Scratch) -> None:
+        """Overwrite the right-hand side, indexed by bus, with the solution."""
+        k, a = self._k, self._matrix
+        for position in k.range(self._buses):
+            known = x[self._order[position]]
+            for link in k.range(self._link_start[position], self._link_start[position + 1]):
+                bus = self._link_bus[link]
+                x[bus] = x[bus].minus_product(a[self._below(link)], known)
+        for done in k.range(self._buses):
+            position = self._buses - 1 - done
+            pivot = self._order[position]
+            rest = k.variable(x[pivot])
+            for link in k.range(self._link_start[position], self._link_start[position + 1]):
+                rest.value = rest.value.minus_product(a[self._beside(link)], x[self._link_bus[link]])
+            x[pivot] = a[pivot] @ rest.value
+
+
+def load_admittance(k: Kernel, sizes: Sizes, states: list[Value], y: Scratch) -> None:
+    """Each lane's switching state, from the table [states, slots] of complex admittances."""
+    table, starts = k.table("admittance", F64), [state * (2 * sizes.slots) for state in states]
+    for slot in k.range(sizes.slots):
+        y[slot] = Complex(table.gather(starts, 2 * slot), table.gather(starts, 2 * slot + 1))
+
+
+def switching_states(k: Kernel, cleared: Any) -> list[Value]:
+    """The table's rows are: intact, then faulted and cleared for each fault in turn."""
+    return [1 + 2 * fault + cleared for fault in k.batch("fault", 1, I64).indices()]
