@@ -1,4 +1,7 @@
-"""What goes into an engine and what comes out. Per unit and radians; B rows, N buses, G generators, M machines."""
+"""What goes into an engine and what comes out.
+
+Per unit and radians. Shapes count B rows, N buses, G generators and M machines.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum

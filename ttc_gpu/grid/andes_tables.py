@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ttc_gpu.arrays import Floats, Ints
+from ttc_gpu.arrays import Complexes, Floats, Ints
 from ttc_gpu.errors import InputError
 from ttc_gpu.grid.model import Branches, Buses, Generators, Grid, Machines
 
@@ -110,6 +110,12 @@ def _branches(line: _Table, ids: Sequence[str], kv: Floats) -> Branches:
     from_bus, to_bus = line.links("bus1", ids), line.links("bus2", ids)
     scale, tap = _impedance_scale(line, "Vn1", kv[from_bus]), line.numbers("tap", 1)
     rating, half_g = line.numbers("rate_a", 0) / BASE_MVA, line.numbers("g", 0) / 2
+
+    def end_shunt(end: int) -> Complexes:
+        return np.asarray(
+            (half_g + line.numbers(f"g{end}", 0) + 1j * line.numbers(f"b{end}", 0)) / scale, complex
+        )
+
     return Branches(
         from_bus=from_bus,
         to_bus=to_bus,
@@ -120,8 +126,8 @@ def _branches(line: _Table, ids: Sequence[str], kv: Floats) -> Branches:
         tap=tap,
         shift=line.numbers("phi", 0),
         # ANDES puts the from-side shunt behind the tap.
-        from_shunt=(half_g + line.numbers("g1", 0) + 1j * line.numbers("b1", 0)) / scale / tap**2,
-        to_shunt=(half_g + line.numbers("g2", 0) + 1j * line.numbers("b2", 0)) / scale,
+        from_shunt=end_shunt(1) / tap**2,
+        to_shunt=end_shunt(2),
         rating=np.where(rating > 0, rating, np.inf),
     )
 

@@ -155,7 +155,9 @@ def _limits(grid: Grid, spec: LimitsSpec) -> Limits:
         with _key("system.limits.slack_mw"):
             slack_p = np.array(_band(spec.slack_mw)) / base
 
-    ranges = (np.where(generators.regulates, end, generators.q) for end in (generators.q_min, generators.q_max))
+    ranges = (
+        np.where(generators.regulates, end, generators.q) for end in (generators.q_min, generators.q_max)
+    )
     q = at_buses(*ranges)
     for name, band in spec.q_mvar.items():
         with _key(f"system.limits.q_mvar.{name}"):
@@ -171,7 +173,9 @@ def _limits(grid: Grid, spec: LimitsSpec) -> Limits:
     v_set[generators.bus[generators.regulates]] = generators.v_set[generators.regulates]
     v_buses = np.flatnonzero(~(grid.holds_voltage & (v[:, 0] <= v_set) & (v_set <= v[:, 1])))
 
-    current = np.array(grid.branches.rating) if spec.current_pu is None else np.full(len(grid.branches), np.inf)
+    current = (
+        np.array(grid.branches.rating) if spec.current_pu is None else np.full(len(grid.branches), np.inf)
+    )
     for name, limit in (spec.current_pu or {}).items():
         with _key(f"system.limits.current_pu.{name}"):
             _require(limit > 0, f"must be above 0, not {limit}")

@@ -1,7 +1,7 @@
 """From a search's archive to a front that can be published.
 
 A search sits on the boundary and exploits every error of its engine, so each point must pass again in
-float64 at a fine step, with a little to spare. One that misses moves towards a safer dispatch until it passes.
+float64 at a fine step, with a little to spare. One that misses is pulled towards a safer dispatch.
 """
 
 from contextlib import ExitStack

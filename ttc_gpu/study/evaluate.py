@@ -79,7 +79,9 @@ class Evaluator:
         dispatches = np.array(x, dtype=float, ndmin=2)
         if dispatches.shape[1:] != (len(study.controls),) or not len(dispatches):
             names = ", ".join(study.control_names)
-            raise InputError(f"dispatches: expected rows of ({names}), not an array of shape {dispatches.shape}")
+            raise InputError(
+                f"dispatches: expected rows of ({names}), not an array of shape {dispatches.shape}"
+            )
         wrong = ~np.isfinite(dispatches) | (study.integers & (dispatches != np.rint(dispatches)))
         if wrong.any():
             row, column = np.argwhere(wrong)[0]

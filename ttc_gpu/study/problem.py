@@ -17,7 +17,11 @@ class TTCProblem(Problem):
     def __init__(self, evaluator: Evaluator) -> None:
         study = evaluator.study
         super().__init__(
-            n_var=len(study.controls), n_obj=len(study.corridors), n_ieq_constr=1, xl=study.lower, xu=study.upper
+            n_var=len(study.controls),
+            n_obj=len(study.corridors),
+            n_ieq_constr=1,
+            xl=study.lower,
+            xu=study.upper,
         )
         self.evaluator = evaluator
         self.integers = study.integers

@@ -40,9 +40,9 @@ def verify_in_andes(
     """Rerun a spread of `count` points, or all of them."""
     check_certify(spec)
     size = len(points)
-    result = Verification(
-        np.full(size, "not run", dtype=object), *np.full((3, size), np.nan), np.full(size, "", dtype=object)
-    )
+    spread_deg, dip_s, error_mw = np.full((3, size), np.nan)
+    verdict, binding = (np.full(size, text, dtype=object) for text in ("not run", ""))
+    result = Verification(verdict, spread_deg, dip_s, error_mw, binding)
     rows = search.spread_subset(-np.nan_to_num(points.flows_mw), size if count is None else count)
     if not len(rows):
         return result
@@ -70,4 +70,4 @@ def _found_a_violation(evaluator: Evaluator, evaluation: Evaluation) -> np.ndarr
     """A limit was seen to be passed, as against a solver giving up."""
     assert evaluation.margins is not None
     measured = [column.check not in ("power flow", "simulation") for column in evaluator.checks.columns]
-    return (evaluation.margins[:, measured] < 0).any(axis=1)
+    return evaluation.margins[:, measured].min(axis=1) < 0

@@ -1,7 +1,5 @@
 """Moves batches to a Torch device and back."""
 
-from dataclasses import astuple
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -43,9 +41,11 @@ class TorchEngine(BatchedEngine):
         self._entries = self.tensor(network.rows), self.tensor(network.columns)
         self._intact = self.tensor(network.intact[None])
         self._switched = self.tensor(network.faulted), self.tensor(network.cleared)
-        self._unknowns = [self.tensor(np.flatnonzero(f)) for f in (self.schedule.fixes_p, self.schedule.fixes_q)]
+        self._unknowns = [
+            self.tensor(np.flatnonzero(f)) for f in (self.schedule.fixes_p, self.schedule.fixes_q)
+        ]
         self._machine_bus = self.tensor(model.grid.machine_bus)
-        self._constants = [self.tensor(column) for column in astuple(self.initialise.constants)]
+        self._constants = {name: self.tensor(c) for name, c in vars(self.initialise.constants).items()}
 
     def tensor(self, array: np.ndarray) -> Tensor:
         dtype = {"f": self.dtype, "c": self.dtype.to_complex()}.get(array.dtype.kind)
@@ -70,11 +70,11 @@ class TorchEngine(BatchedEngine):
         return PowerFlow(intact, outage)
 
     def machines(self, start: Start) -> Machines:
-        return Machines(*self._constants, self.tensor(start.p_m), self.tensor(start.e_ref))
+        return Machines(**self._constants, p_m=self.tensor(start.p_m), e_ref=self.tensor(start.e_ref))
 
     def phases(self, start: Start, fault: Ints) -> list[Phase]:
         shunt, which, step_s = self.tensor(start.shunt), self.tensor(fault), self.tensor(start.step_s)
-        inv_xd1 = self.tensor(self.initialise.constants.inv_xd1)
+        inv_xd1 = self._constants["inv_xd1"]
         phases = []
         for index, values in enumerate(self._switched):
             to_buses = reduce_network(self._admittance(values[which], shunt), self._machine_bus, inv_xd1)

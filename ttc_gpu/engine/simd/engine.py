@@ -46,7 +46,9 @@ class SimdEngine(BatchedEngine):
 
         pattern = Pattern.of(network, len(grid.buses))
         switched = np.stack([network.faulted, network.cleared], axis=1).reshape(-1, len(network.intact))
-        watched = np.concatenate([grid.machine_bus, np.setdiff1d(np.arange(len(grid.buses)), grid.machine_bus)])
+        watched = np.concatenate(
+            [grid.machine_bus, np.setdiff1d(np.arange(len(grid.buses)), grid.machine_bus)]
+        )
         constants = self.initialise.constants
         # Very short branches put the rounding noise of the mismatches above the usual tolerance.
         noise = 4 * np.finfo(float).eps * np.abs(network.intact).sum()
@@ -93,7 +95,9 @@ class SimdEngine(BatchedEngine):
             solutions=solutions,
             outcomes=outcomes,
         )
-        flow = PowerFlow(*(Solution(outcomes[:, n, 0] > 0, *solutions[:, n].swapaxes(0, 1)) for n in range(2)))
+        flow = PowerFlow(
+            *(Solution(outcomes[:, n, 0] > 0, *solutions[:, n].swapaxes(0, 1)) for n in range(2))
+        )
         for row in np.flatnonzero(outcomes[:, :, 1].any(axis=1)):
             put(flow, [row], self._pivoting.solve(take(cases, [row]), vm, va))
         return flow
@@ -105,7 +109,10 @@ class SimdEngine(BatchedEngine):
         self._integrate(
             self._threads,
             rows,
-            **{name: _dense(getattr(start, name)) for name in ("delta", "e", "p_m", "e_ref", "steps", "step_s")},
+            **{
+                name: _dense(getattr(start, name))
+                for name in ("delta", "e", "p_m", "e_ref", "steps", "step_s")
+            },
             shunt=_dense(start.shunt, complex).view(float),
             fault=self._faults(fault),
             recording=np.array([samples is not None], dtype=np.int64),

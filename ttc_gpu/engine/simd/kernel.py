@@ -114,7 +114,9 @@ class Kernel:
         return self._frame_slot(FRAME_HEADER + list(self.arguments).index(name), POINTER)
 
     def _frame_slot(self, slot: int, kind: ir.Type) -> ir.Value:
-        return self._entry.load(self._entry.gep(self._frame, [constant(I64, slot)], source_etype=I64), typ=kind)
+        return self._entry.load(
+            self._entry.gep(self._frame, [constant(I64, slot)], source_etype=I64), typ=kind
+        )
 
 
 def _parts(item: Any) -> list[Value]:
@@ -151,11 +153,15 @@ class Scratch:
     def _addresses(self, index: Any) -> list[ir.Value]:
         gep, first = self._kernel.builder.gep, (self._kernel.index(index) * self.parts).raw
         record = gep(self._base, [first], inbounds=True, source_etype=self._kind)
-        return [gep(record, [constant(I64, n)], inbounds=True, source_etype=self._kind) for n in range(self.parts)]
+        return [
+            gep(record, [constant(I64, n)], inbounds=True, source_etype=self._kind) for n in range(self.parts)
+        ]
 
     def __getitem__(self, index: Any) -> Any:
         builder = self._kernel.builder
-        raws = [builder.load(address, align=self._align, typ=self._kind) for address in self._addresses(index)]
+        raws = [
+            builder.load(address, align=self._align, typ=self._kind) for address in self._addresses(index)
+        ]
         return _assemble(self._record, builder, raws)
 
     def __setitem__(self, index: Any, item: Any) -> None:
@@ -176,7 +182,11 @@ class Table:
     def __getitem__(self, index: Any) -> Value:
         """An index from a table of integers; from a table of floats, the same number in every lane."""
         raw = self._load(index)
-        return Value(self.kernel.builder, raw) if self.element == I64 else self.kernel.vector([raw] * self.kernel.lanes)
+        return (
+            Value(self.kernel.builder, raw)
+            if self.element == I64
+            else self.kernel.vector([raw] * self.kernel.lanes)
+        )
 
     def gather(self, starts: list[Value], offset: Any) -> Value:
         return self.kernel.vector([self._load(start + offset) for start in starts])

@@ -116,10 +116,14 @@ class NativeKernel:
 
     def launch(self, frame: list[int], threads: Threads, arrays: object) -> None:
         if not all(frame[FRAME_HEADER:]):
-            raise TypeError(f"missing arguments: {[n for n, (at, *_) in self._arguments.items() if not frame[at]]}")
+            raise TypeError(
+                f"missing arguments: {[n for n, (at, *_) in self._arguments.items() if not frame[at]]}"
+            )
         shared = (ctypes.c_int64 * len(frame))(*frame)
         tiles = -(-frame[1] // self._lanes)
-        helpers = [threads.pool.submit(self._work, shared, arrays) for _ in range(min(threads.count, tiles) - 1)]
+        helpers = [
+            threads.pool.submit(self._work, shared, arrays) for _ in range(min(threads.count, tiles) - 1)
+        ]
         self._work(shared, arrays)
         for helper in helpers:
             if not helper.cancel():

@@ -32,7 +32,9 @@ class Block:
 
     def __matmul__(self, other: Any) -> Any:
         if isinstance(other, Pair):
-            return Pair(self.a * other.first + self.b * other.second, self.c * other.first + self.d * other.second)
+            return Pair(
+                self.a * other.first + self.b * other.second, self.c * other.first + self.d * other.second
+            )
         left, right = self @ Pair(other.a, other.c), self @ Pair(other.b, other.d)
         return Block(left.first, right.first, left.second, right.second)
 
@@ -66,7 +68,11 @@ class SparseLU:
         update_start, update_slot = k.table("update_start"), k.table("update_slot")
         growth = k.variable(k.full(0))
         for position in k.range(self._buses):
-            pivot, first, last = self._order[position], self._link_start[position], self._link_start[position + 1]
+            pivot, first, last = (
+                self._order[position],
+                self._link_start[position],
+                self._link_start[position + 1],
+            )
             a[pivot] = inverse = a[pivot].inverse()
             for link in k.range(first, last):
                 # L_ik = A_ik / A_kk        A_ij -= L_ik A_kj

@@ -94,7 +94,9 @@ class _Machines:
     def load(self) -> None:
         k, real = self.k, self.network.real
         for m in k.range(self.count):
-            delta, e, p_m, e_ref = (k.batch(n, self.count)[m].to(real) for n in ("delta", "e", "p_m", "e_ref"))
+            delta, e, p_m, e_ref = (
+                k.batch(n, self.count)[m].to(real) for n in ("delta", "e", "p_m", "e_ref")
+            )
             self.state[m], self.p_m[m], self.e_ref[m] = State(delta, k.full(0, real), e), p_m, e_ref
             self.network.emf[m] = Complex.polar(e, delta)
 
@@ -203,7 +205,10 @@ def swing_kernel(sizes: SwingSizes, lanes: int, real: ir.Type) -> Kernel:
             trusted.value &= network.reduce(phase)
             machines.update_terminals()
             watch.reset()
-            steps_left, step_s = k.variable(k.batch("steps", 2)[phase].to(real)), k.batch("step_s", 2)[phase].to(real)
+            steps_left, step_s = (
+                k.variable(k.batch("steps", 2)[phase].to(real)),
+                k.batch("step_s", 2)[phase].to(real),
+            )
             h = k.variable(zero)  # a lane that has slipped or finished takes steps of 0, which change nothing
             for _step in k.range(2**62):
                 spread = machines.spread()
