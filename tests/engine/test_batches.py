@@ -9,7 +9,8 @@ from ttc_gpu import Evaluator, load_study
 from ttc_gpu.arrays import take
 from ttc_gpu.engine import BackendSpec, Cases, Excitation, Fault, Model, Status, make_engine
 from ttc_gpu.engine.simd import engine as simd
-from ttc_gpu.engine.simd import native
+from ttc_gpu.engine.simd import native, pattern
+from ttc_gpu.engine.simd.pattern import Sizes
 from ttc_gpu.grid.andes_tables import grid_from_tables
 
 
@@ -65,6 +66,13 @@ def test_other_vector_widths_agree(scored, bits, monkeypatch):
     np.testing.assert_allclose(result.angle_spread_deg, whole.angle_spread_deg, atol=1e-2)
 
 
+def test_the_loops_of_large_grids_agree_with_straight_line_code(scored, monkeypatch):
+    evaluator, whole = scored
+    monkeypatch.setattr(pattern, "MOST_UNROLLED_SLOTS", 0)
+    with Evaluator(evaluator.study, BackendSpec("cpu")) as other:
+        np.testing.assert_allclose(other.evaluate(whole.x).angle_spread_deg, whole.angle_spread_deg, atol=1e-2)
+
+
 def test_a_zero_pivot_falls_back_to_a_pivoting_solve():
     # The series capacitor cancels the line at bus 1, which the shared order eliminates first.
     lines = [(1, 2, 0.2), (1, 3, -0.2), (2, 4, 0.1), (3, 5, 0.1), (4, 5, 0.3)]
@@ -91,10 +99,10 @@ def test_kernels_compile_once_and_a_damaged_cache_is_rebuilt(tmp_path, monkeypat
     monkeypatch.setenv("TTC_CACHE_DIR", str(tmp_path))
     compiled, compile_ = [], native._compile
     monkeypatch.setattr(native, "_compile", lambda source: compiled.append(source) or compile_(source))
-    kernel = simd.power_flow_kernel(simd.Sizes(2, 4), 4)
-    native.NativeKernel(kernel), native.NativeKernel(kernel)
+    kernel = simd.power_flow_kernel, Sizes(2, 4), 4
+    native.NativeKernel(*kernel), native.NativeKernel(*kernel)
     assert len(compiled) == 1
     (stored,) = native.cache_folder().iterdir()
     stored.write_bytes(stored.read_bytes()[:-9])
-    native.NativeKernel(kernel)
+    native.NativeKernel(*kernel)
     assert len(compiled) == 2

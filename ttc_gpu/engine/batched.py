@@ -8,6 +8,7 @@ import numpy as np
 from ttc_gpu.arrays import Floats, Ints, put
 from ttc_gpu.engine.base import Engine
 from ttc_gpu.engine.initial import Initialiser, Start
+from ttc_gpu.engine.modes import longest_step_s
 from ttc_gpu.engine.network import Network, Schedule
 from ttc_gpu.engine.settings import BackendSpec
 from ttc_gpu.engine.types import Cases, Model, PowerFlow, Solution, Status, Swing, Trace
@@ -20,7 +21,7 @@ class BatchedEngine(Engine):
         super().__init__(model, spec)
         self.network = Network.of(model)
         self.schedule = Schedule(model.grid)
-        self.initialise = Initialiser(model, spec.step_s)
+        self.initialise = Initialiser(model, min(spec.step_s, longest_step_s(model, self.network)))
 
     @abstractmethod
     def solve(self, cases: Cases, vm: Floats, va: Floats) -> PowerFlow:

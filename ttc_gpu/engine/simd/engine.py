@@ -9,25 +9,16 @@ from ttc_gpu.arrays import Floats, Ints, put, take
 from ttc_gpu.engine.batched import BatchedEngine
 from ttc_gpu.engine.initial import Start
 from ttc_gpu.engine.settings import BackendSpec, usable_cores
-from ttc_gpu.engine.simd.lanes import F32, F64
 from ttc_gpu.engine.simd.native import NativeKernel, Threads, vector_bits
-from ttc_gpu.engine.simd.pattern import Pattern, Sizes
+from ttc_gpu.engine.simd.pattern import Pattern
 from ttc_gpu.engine.simd.power_flow import TOLERANCE_PU, power_flow_kernel
-from ttc_gpu.engine.simd.swing import SwingSizes, swing_kernel
+from ttc_gpu.engine.simd.swing import swing_kernel
 from ttc_gpu.engine.types import Cases, Model, PowerFlow, Solution, Status, Swing
 
 CHUNK_VALUES = 80_000  # rows x buses: a chunk's arrays stay in the last-level cache
 
 
-@cache
-def _power_flow(sizes: Sizes, bits: int) -> NativeKernel:
-    return NativeKernel(power_flow_kernel(sizes, bits // 64))
-
-
-@cache
-def _swing(sizes: SwingSizes, bits: int, dtype: str) -> NativeKernel:
-    lanes, real = (bits // 32, F32) if dtype == "float32" else (bits // 64, F64)
-    return NativeKernel(swing_kernel(sizes, lanes, real))
+_kernel = cache(NativeKernel)
 
 
 def _dense(array: np.ndarray, dtype: type = float) -> np.ndarray:
@@ -46,9 +37,6 @@ class SimdEngine(BatchedEngine):
 
         pattern = Pattern.of(network, len(grid.buses))
         switched = np.stack([network.faulted, network.cleared], axis=1).reshape(-1, len(network.intact))
-        watched = np.concatenate(
-            [grid.machine_bus, np.setdiff1d(np.arange(len(grid.buses)), grid.machine_bus)]
-        )
         constants = self.initialise.constants
         # Very short branches put the rounding noise of the mismatches above the usual tolerance.
         noise = 4 * np.finfo(float).eps * np.abs(network.intact).sum()
@@ -59,14 +47,13 @@ class SimdEngine(BatchedEngine):
             "fixes_p": _dense(self.schedule.fixes_p),
             "fixes_q": _dense(self.schedule.fixes_q),
             "tolerance": np.array([max(TOLERANCE_PU, noise)]),
-            "watched_bus": _dense(watched, np.int64),
-            "stator_b": constants.inv_xd1,
+            "machine_bus": _dense(grid.machine_bus, np.int64),
             "dip_pu": np.array([model.dip_pu], dtype=spec.dtype),
             "stop_rad": np.array([model.stop_rad], dtype=spec.dtype),
         }
-        self._newton = _power_flow(pattern.sizes, bits).bind(tables)
-        sizes = SwingSizes(pattern.sizes, len(grid.machines), len(watched))
-        self._integrate = _swing(sizes, bits, spec.dtype).bind(tables)
+        self._newton = _kernel(power_flow_kernel, pattern.sizes, bits // 64).bind(tables)
+        lanes = bits // (8 * np.dtype(spec.dtype).itemsize)
+        self._integrate = _kernel(swing_kernel, pattern.sizes, len(grid.machines), lanes, spec.dtype).bind(tables)
 
     @cached_property
     def _pivoting(self) -> BatchedEngine:

@@ -4,7 +4,7 @@ A kernel is `void kernel(int64 *frame, char *scratch)`. The frame holds the next
 then one address for each named array. Every thread calls the kernel and claims tiles until none is left.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
@@ -29,15 +29,31 @@ class Kernel:
         self.module = ir.Module()
         self.arguments: dict[str, tuple[str, int | None]] = {}  # dtype, and the width of a batch array
         self.scratch_bytes = 0
-        function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), [POINTER, POINTER]), "kernel")
-        function.attributes.add("nounwind")
-        self._frame, self._scratch = function.args
-        self._scratch.add_attribute("noalias")
-        self._entry = ir.IRBuilder(function.append_basic_block())
-        self.builder = ir.IRBuilder(function.append_basic_block())
-        self._entry.position_before(self._entry.branch(self.builder.block))
+        self.builder, self._entry = ir.IRBuilder(), ir.IRBuilder()
+        self._begin("kernel")
         self._exits: list[ir.Block] = []
         self.rows: list[Value] = []  # the row in each lane of the current tile
+
+    def _begin(self, name: str) -> ir.Function:
+        function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), [POINTER, POINTER]), name)
+        function.attributes.add("nounwind")
+        function.args[1].add_attribute("noalias")
+        self._entry.position_at_end(function.append_basic_block())
+        self.builder.position_at_end(function.append_basic_block())
+        self._entry.position_before(self._entry.branch(self.builder.block))
+        return function
+
+    def subroutine(self, body: Callable[[], None]) -> Callable[[], None]:
+        """Write `body` once, however often it is called. It may use scratch arrays and tables."""
+        caller = self.builder.block
+        function = self._begin(self.module.get_unique_name("subroutine"))
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        body()
+        self.builder.ret_void()
+        self.builder.position_at_end(caller)
+        self._entry.position_before(caller.function.entry_basic_block.terminator)
+        return lambda: self.builder.call(function, self.builder.function.args)
 
     def index(self, number: Any) -> Value:
         return number if isinstance(number, Value) else Value(self.builder, constant(I64, number))
@@ -53,9 +69,9 @@ class Kernel:
 
     def tiles(self) -> Iterator[None]:
         """The kernel's outermost loop. Spare lanes of the last tile repeat the last row."""
-        count = Value(self.builder, self._frame_slot(1, I64))
+        count = Value(self.builder, self.frame_slot(1, I64))
         for _ in self.range(count):
-            claimed = self.builder.atomic_rmw("add", self._frame, constant(I64, self.lanes), "monotonic")
+            claimed = self.builder.atomic_rmw("add", self.builder.function.args[0], constant(I64, self.lanes), "monotonic")
             first = Value(self.builder, claimed)
             self.stop_if(first >= count)
             self.rows = [minimum(first + lane, count - 1) for lane in range(self.lanes)]
@@ -95,8 +111,7 @@ class Kernel:
 
     def scratch(self, count: int, element: ir.Type = F64, record: type = Value) -> "Scratch":
         """An array private to the thread, of Values or of a dataclass of them."""
-        base = self._entry.gep(self._scratch, [constant(I64, self.scratch_bytes)], source_etype=ir.IntType(8))
-        scratch = Scratch(self, base, element, record)
+        scratch = Scratch(self, self.scratch_bytes, element, record)
         size = count * scratch.parts * self.lanes * _bytes(element)
         self.scratch_bytes += -(-size // ALIGNMENT) * ALIGNMENT
         return scratch
@@ -109,14 +124,13 @@ class Kernel:
         """An argument [rows, width], read and written for the current tile."""
         return Batch(Table(self, self._argument(name, element, width), element), width)
 
-    def _argument(self, name: str, element: ir.Type, width: int | None) -> ir.Value:
+    def _argument(self, name: str, element: ir.Type, width: int | None) -> int:
         self.arguments.setdefault(name, (DTYPES[element], width))
-        return self._frame_slot(FRAME_HEADER + list(self.arguments).index(name), POINTER)
+        return FRAME_HEADER + list(self.arguments).index(name)
 
-    def _frame_slot(self, slot: int, kind: ir.Type) -> ir.Value:
-        return self._entry.load(
-            self._entry.gep(self._frame, [constant(I64, slot)], source_etype=I64), typ=kind
-        )
+    def frame_slot(self, slot: int, kind: ir.Type) -> ir.Value:
+        frame = self.builder.function.args[0]
+        return self._entry.load(self._entry.gep(frame, [constant(I64, slot)], source_etype=I64), typ=kind)
 
 
 def _parts(item: Any) -> list[Value]:
@@ -144,15 +158,17 @@ class Variable:
 
 
 class Scratch:
-    def __init__(self, kernel: Kernel, base: ir.Value, element: ir.Type, record: type) -> None:
-        self._kernel, self._base, self._record = kernel, base, record
+    def __init__(self, kernel: Kernel, offset: int, element: ir.Type, record: type) -> None:
+        self._kernel, self._offset, self._record = kernel, offset, record
         self._kind = ir.VectorType(element, kernel.lanes)
         self._align = min(ALIGNMENT, kernel.lanes * _bytes(element))
         self.parts = 1 if record is Value else len(fields(record))
 
     def _addresses(self, index: Any) -> list[ir.Value]:
         gep, first = self._kernel.builder.gep, (self._kernel.index(index) * self.parts).raw
-        record = gep(self._base, [first], inbounds=True, source_etype=self._kind)
+        memory = self._kernel.builder.function.args[1]
+        base = gep(memory, [constant(I64, self._offset)], inbounds=True, source_etype=ir.IntType(8))
+        record = gep(base, [first], inbounds=True, source_etype=self._kind)
         return [
             gep(record, [constant(I64, n)], inbounds=True, source_etype=self._kind) for n in range(self.parts)
         ]
@@ -170,11 +186,12 @@ class Scratch:
 
 
 class Table:
-    def __init__(self, kernel: Kernel, base: ir.Value, element: ir.Type) -> None:
-        self.kernel, self._base, self.element = kernel, base, element
+    def __init__(self, kernel: Kernel, slot: int, element: ir.Type) -> None:
+        self.kernel, self._slot, self.element = kernel, slot, element
 
     def _address(self, index: Any) -> ir.Value:
-        return self.kernel.builder.gep(self._base, [self.kernel.index(index).raw], source_etype=self.element)
+        base = self.kernel.frame_slot(self._slot, POINTER)
+        return self.kernel.builder.gep(base, [self.kernel.index(index).raw], source_etype=self.element)
 
     def _load(self, index: Any) -> ir.Value:
         return self.kernel.builder.load(self._address(index), typ=self.element)

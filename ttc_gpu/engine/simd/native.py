@@ -3,10 +3,11 @@
 import contextlib
 import ctypes
 import hashlib
+import json
 import os
 import tempfile
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
@@ -60,21 +61,32 @@ def _compile(source: str) -> bytes:
     return machine.emit_object(module)
 
 
-def _machine_code(source: str) -> bytes:
-    # The key holds the kernel's whole text, so a cached file can never be stale.
-    key = hashlib.sha256(repr((source, _host(), llvm.get_process_triple(), llvmlite.__version__)).encode())
+@cache
+def _source_digest() -> str:
+    """Of every file that a kernel could be written from, so that a cached one is never stale."""
+    here = Path(__file__).parent
+    files = sorted([*here.glob("*.py"), *here.parent.glob("*.py")])
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def _built(write: Callable[..., Kernel], *arguments: object) -> bytes:
+    """A line of JSON that describes the kernel, then its machine code."""
+    machine = _host(), llvm.get_process_triple(), llvmlite.__version__
+    key = hashlib.sha256(repr((write.__name__, arguments, _source_digest(), machine)).encode())
     path = cache_folder() / f"{key.hexdigest()[:32]}.bin"
     with contextlib.suppress(OSError):
         stored = path.read_bytes()
         if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
             return stored[_DIGEST_BYTES:]
-    code = _compile(source)
+    kernel = write(*arguments)
+    header = json.dumps([kernel.lanes, kernel.scratch_bytes, kernel.arguments])
+    built = header.encode() + b"\n" + _compile(str(kernel.module))
     with contextlib.suppress(OSError):  # without a cache, every run compiles
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(hashlib.sha256(code).digest() + code)
+            file.write(hashlib.sha256(built).digest() + built)
         Path(file.name).replace(path)
-    return code
+    return built
 
 
 class Threads:
@@ -86,17 +98,18 @@ class Threads:
 
 
 class NativeKernel:
-    def __init__(self, kernel: Kernel) -> None:
-        self._lanes, self._scratch_bytes = kernel.lanes, kernel.scratch_bytes
-        self._arguments = {
-            name: (slot, np.dtype(dtype), width)
-            for slot, (name, (dtype, width)) in enumerate(kernel.arguments.items(), FRAME_HEADER)
-        }
+    def __init__(self, write: Callable[..., Kernel], *arguments: object) -> None:
         with _llvm_lock:
+            header, _, code = _built(write, *arguments).partition(b"\n")
             self._jit = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
-            self._jit.add_object_file(llvm.ObjectFileRef.from_data(_machine_code(str(kernel.module))))
+            self._jit.add_object_file(llvm.ObjectFileRef.from_data(code))
             self._jit.finalize_object()
             self._function = _SIGNATURE(self._jit.get_function_address("kernel"))
+        self._lanes, self._scratch_bytes, arrays = json.loads(header)
+        self._arguments = {
+            name: (slot, np.dtype(dtype), width)
+            for slot, (name, (dtype, width)) in enumerate(arrays.items(), FRAME_HEADER)
+        }
         self._local = threading.local()
 
     def bind(self, tables: Mapping[str, np.ndarray]) -> "BoundKernel":

@@ -12,13 +12,17 @@ import numpy as np
 from ttc_gpu.arrays import Complexes, Floats, Ints
 from ttc_gpu.engine.network import Network
 
+MOST_UNROLLED_SLOTS = 1000  # beyond this the code outgrows the instruction caches, and compiles slowly
+
 
 @dataclass(frozen=True)
 class Sizes:
-    """All that a kernel is compiled for."""
+    """What a kernel is compiled for."""
 
     buses: int
     slots: int
+    # `order`, `link_start` and `link_bus`, on a grid small enough for its solves to be straight-line code
+    unrolled: tuple[tuple[int, ...], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,9 @@ class Pattern:
 
     @property
     def sizes(self) -> Sizes:
-        return Sizes(len(self.order), len(self.order) + 2 * len(self.link_bus))
+        slots = len(self.order) + 2 * len(self.link_bus)
+        tables = (self.order, self.link_start, self.link_bus) if slots <= MOST_UNROLLED_SLOTS else ()
+        return Sizes(len(self.order), slots, tuple(tuple(table.tolist()) for table in tables))
 
     def in_slots(self, values: Complexes) -> Floats:
         """Network values [..., Z] as real and imaginary pairs in slot order."""
@@ -72,14 +78,17 @@ def _minimum_degree(entries: list[tuple[int, int]], buses: int) -> dict[int, lis
     for row, column in entries:
         if row != column:
             neighbours[row].add(column)
-    queue = sorted((len(others), bus) for bus, others in enumerate(neighbours))
+    # Of equal degrees the shallowest goes first: pivots of one depth are independent, so the processor overlaps them.
+    depth = [0] * buses
+    queue = sorted((len(others), 0, bus) for bus, others in enumerate(neighbours))
     later: dict[int, list[int]] = {}
     while queue:
-        degree, pivot = heapq.heappop(queue)
-        if pivot in later or degree != len(neighbours[pivot]):
+        degree, level, pivot = heapq.heappop(queue)
+        if pivot in later or (degree, level) != (len(neighbours[pivot]), depth[pivot]):
             continue
         later[pivot] = sorted(neighbours[pivot])
         for bus in later[pivot]:
             neighbours[bus] = (neighbours[bus] | neighbours[pivot]) - {bus, pivot}
-            heapq.heappush(queue, (len(neighbours[bus]), bus))
-    return later
+            depth[bus] = max(depth[bus], level + 1)
+            heapq.heappush(queue, (len(neighbours[bus]), depth[bus], bus))
+    return {pivot: later[pivot] for pivot in sorted(later, key=depth.__getitem__)}

@@ -54,6 +54,7 @@ class Block:
 class SparseLU:
     def __init__(self, k: Kernel, sizes: Sizes, matrix: Scratch) -> None:
         self._k, self._buses, self._matrix = k, sizes.buses, matrix
+        self._unrolled = sizes.unrolled
         self._order, self._link_start, self._link_bus = map(k.table, ("order", "link_start", "link_bus"))
 
     def _below(self, link: Value) -> Value:
@@ -87,17 +88,19 @@ class SparseLU:
     def solve(self, x: Scratch) -> None:
         """Overwrite the right-hand side, indexed by bus, with the solution."""
         k, a = self._k, self._matrix
-        for position in k.range(self._buses):
-            known = x[self._order[position]]
-            for link in k.range(self._link_start[position], self._link_start[position + 1]):
-                bus = self._link_bus[link]
+        loop: Any = range if self._unrolled else k.range
+        order, link_start, link_bus = self._unrolled or (self._order, self._link_start, self._link_bus)
+        for position in loop(self._buses):
+            known = x[order[position]]
+            for link in loop(link_start[position], link_start[position + 1]):
+                bus = link_bus[link]
                 x[bus] = x[bus].minus_product(a[self._below(link)], known)
-        for done in k.range(self._buses):
+        for done in loop(self._buses):
             position = self._buses - 1 - done
-            pivot = self._order[position]
+            pivot = order[position]
             rest = k.variable(x[pivot])
-            for link in k.range(self._link_start[position], self._link_start[position + 1]):
-                rest.value = rest.value.minus_product(a[self._beside(link)], x[self._link_bus[link]])
+            for link in loop(link_start[position], link_start[position + 1]):
+                rest.value = rest.value.minus_product(a[self._beside(link)], x[link_bus[link]])
             x[pivot] = a[pivot] @ rest.value
 
 
