@@ -1,1 +1,50 @@
 """Pareto fronts of Total Transfer Capability for coupled corridors."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ttc_gpu.errors import InputError
+
+if TYPE_CHECKING:
+    from ttc_gpu.api import evaluate, load_study, optimize, verify
+    from ttc_gpu.engine import BackendSpec
+    from ttc_gpu.search import FRRMAB
+    from ttc_gpu.study.evaluate import Evaluator
+    from ttc_gpu.study.problem import TTCProblem
+    from ttc_gpu.study.study import Study
+    from ttc_gpu.tasks.result import Result
+
+__all__ = [
+    "FRRMAB",
+    "BackendSpec",
+    "Evaluator",
+    "InputError",
+    "Result",
+    "Study",
+    "TTCProblem",
+    "evaluate",
+    "load_study",
+    "optimize",
+    "verify",
+]
+
+# Loaded on first use, so that `ttc --help` starts at once.
+_MODULE_OF = {
+    "FRRMAB": "search",
+    "BackendSpec": "engine",
+    "Evaluator": "study.evaluate",
+    "Result": "tasks.result",
+    "Study": "study.study",
+    "TTCProblem": "study.problem",
+    **dict.fromkeys(("evaluate", "load_study", "optimize", "verify"), "api"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

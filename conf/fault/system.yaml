@@ -1,0 +1,8 @@
+# The fault that the system's own file names.
+bus: ${system.fault.bus}
+line: ${system.fault.line}
+fraction: ${system.fault.fraction}
+trip: ${system.fault.trip}
+x_pu: ${system.fault.x_pu}
+start_s: ${system.fault.start_s}
+duration_s: ${system.fault.duration_s}

@@ -1,0 +1,140 @@
+"""Composes conf/, a user's folder and overrides with Hydra, for one run or for a sweep."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import cast
+
+from hydra import version
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.utils import setup_globals
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
+
+from ttc_gpu.config.messages import plain_errors
+from ttc_gpu.config.paths import CONF, DATA, find_case
+from ttc_gpu.config.schema import STUDY_KEYS, RunConfig
+from ttc_gpu.errors import InputError
+
+SHORTHANDS = {"verify": "verify.points"}
+PATH_KEYS = ("out", "points", "run", "system.case")
+
+
+def load_config(overrides: Sequence[str] = (), config_dir: str | Path | None = None) -> RunConfig:
+    folder = _user_folder(config_dir)
+    with plain_errors():
+        composed = _compose(overrides, folder, RunMode.RUN)
+        hydra = composed.hydra
+        with open_dict(composed):
+            del composed["hydra"]
+        return _typed(composed, hydra, folder)
+
+
+def sweep(
+    overrides: Sequence[str],
+    config_dir: str | Path | None,
+    claim: Callable[[str | None, bool], Path],
+    job: Callable[[Callable[[], RunConfig], str], int],
+) -> list[int]:
+    """Run `job(load, label)` for each combination, on Hydra's launcher, and return the exit statuses.
+
+    `claim(out, overwrite)` gives the sweep's folder. Each job's `out` is a folder of its own inside it.
+    """
+    folder = _user_folder(config_dir)
+
+    def launch(composed: DictConfig) -> int:
+        hydra = cast(DictConfig, HydraConfig.get())
+
+        def load() -> RunConfig:
+            with plain_errors():
+                config = _typed(composed, hydra, folder)
+            config.out = str(Path(hydra.sweep.dir) / str(hydra.sweep.subdir))
+            return config
+
+        words = [word for word in hydra.overrides.task if _key(word) not in ("out", "overwrite")]
+        return job(load, f"Job {hydra.job.num}: {' '.join(words)}")
+
+    with plain_errors():
+        shared = _compose(overrides, folder, RunMode.MULTIRUN)
+        root = _quoted(claim(shared.out, shared.overwrite).as_posix())
+        try:
+            batches = Hydra.create_main_hydra2("ttc", _search_path(folder)).multirun(
+                "config", launch, [*map(_rewritten, overrides), f"hydra.sweep.dir={root}"]
+            )
+        finally:
+            GlobalHydra.instance().clear()
+    return [result.return_value for batch in batches for result in batch]
+
+
+def _user_folder(config_dir: str | Path | None) -> Path | None:
+    if config_dir is None:
+        return None
+    folder = Path(config_dir).expanduser().resolve()
+    if not folder.is_dir():
+        raise InputError(f"--config-dir: no folder {config_dir}")
+    return None if folder == CONF else folder
+
+
+def _search_path(folder: Path | None) -> ConfigSearchPath:
+    path = create_config_search_path(f"file://{CONF}")
+    if folder:
+        path.prepend("command-line", f"file://{folder}", SearchPathQuery(provider="schema"))
+    return path
+
+
+def _compose(overrides: Sequence[str], folder: Path | None, mode: RunMode) -> DictConfig:
+    # Hydra's public entry points either exit on an error or hold a global that a caller's own app may need.
+    version.setbase("1.3")
+    setup_globals()
+    ConfigStore.instance().store("schema", RunConfig)
+    loader = ConfigLoaderImpl(_search_path(folder))
+    return loader.load_configuration("config", [*map(_rewritten, overrides)], mode)
+
+
+def _key(override: str) -> str:
+    return override.partition("=")[0].lstrip("+~")
+
+
+def _quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
+
+
+def _rewritten(override: str) -> str:
+    """Expand a shorthand, and quote a path, which may hold what Hydra's grammar does not allow."""
+    key, equals, value = override.partition("=")
+    if key in PATH_KEYS and value not in ("", "null") and value[0] not in "'\"":
+        value = _quoted(value)
+    return SHORTHANDS.get(key, key) + equals + value
+
+
+def _typed(composed: DictConfig, hydra: DictConfig, folder: Path | None) -> RunConfig:
+    # `fault.line=...` replaces the system's faulted bus, and the other way round.
+    for given, other in (("line", "bus"), ("bus", "line")):
+        inherited = [OmegaConf.is_interpolation(composed.fault, key) for key in (given, other)]
+        if inherited == [False, True] and composed.fault[given] is not None:
+            composed.fault[other] = None
+    # Merging again catches the keys that `+key=value` forced past the schema.
+    plain = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    config = cast(RunConfig, OmegaConf.to_object(OmegaConf.merge(RunConfig, plain)))  # type: ignore[arg-type]
+
+    choices, keys = hydra.runtime.choices, [_key(override) for override in hydra.overrides.task]
+    for group, choice in choices.items():
+        file = f"{group}/{choice}.yaml"
+        if folder and (folder / file).is_file() and (CONF / file).is_file():
+            raise InputError(f"{folder / file}: a built-in {group} has this name; rename your file")
+    if config.run is not None and (unused := [key for key in keys if key.split(".")[0] in STUDY_KEYS]):
+        raise InputError(f"{unused[0]}: run= uses the run's own study; to change it, give points= instead")
+
+    system = config.system
+    system.name = system.name if system.name != "grid" else str(choices.get("system"))
+    # A file in the current folder must not stand in for a built-in system's own.
+    built_in = (CONF / f"system/{choices.get('system')}.yaml").is_file() and "system.case" not in keys
+    users = [*([folder, folder / "system"] if folder else []), Path.cwd()]
+    system.case = str(find_case(system.case, [DATA] if built_in else [*users, DATA]))
+    return config
