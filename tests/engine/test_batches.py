@@ -70,7 +70,9 @@ def test_the_loops_of_large_grids_agree_with_straight_line_code(scored, monkeypa
     evaluator, whole = scored
     monkeypatch.setattr(pattern, "MOST_UNROLLED_SLOTS", 0)
     with Evaluator(evaluator.study, BackendSpec("cpu")) as other:
-        np.testing.assert_allclose(other.evaluate(whole.x).angle_spread_deg, whole.angle_spread_deg, atol=1e-2)
+        np.testing.assert_allclose(
+            other.evaluate(whole.x).angle_spread_deg, whole.angle_spread_deg, atol=1e-2
+        )
 
 
 def test_a_zero_pivot_falls_back_to_a_pivoting_solve():

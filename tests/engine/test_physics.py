@@ -83,7 +83,7 @@ def test_exciter_limits_act_and_the_engines_agree_on_them():
     cases = study.cases(study.sample(40))
     capped = replace(study.model, excitation=Excitation(gain=10, e_min=0.9, e_max=1.35))
     _, free = run(replace(capped, excitation=Excitation(10, 0, 9)), BackendSpec("cpu", "float64"), cases)
-    simd, torch = (run(capped, BackendSpec(name, "float64"), cases)[1] for name in BACKENDS)
+    simd, torch = (run(capped, BackendSpec(name, "float64", 0.002), cases)[1] for name in BACKENDS)
     ran = simd.status == Status.COMPLETED
     assert ran.any()
     assert (simd.status == Status.EXCITER_RANGE).any()

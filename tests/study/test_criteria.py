@@ -6,7 +6,7 @@ from ttc_gpu.engine import BackendSpec, Status, Swing
 from ttc_gpu.study.criteria import Checks
 from ttc_gpu.study.table import evaluation_table
 
-STRESSED = [1029, 339, 326, 705, 530, 770, 567, 642, 825, 1.2, 4]  # secure, with a long dip
+STRESSED = [1020, 339, 325, 707, 531, 772, 568, 642, 825, 1.2, 4]  # secure, with a long dip
 
 
 def row(*overrides, x=STRESSED):
@@ -29,8 +29,8 @@ def test_a_long_dip_is_secure_but_critical():
     [
         ("system.limits.slack_mw=[0,100]", "slack MW at bus 39"),
         ("system.limits.v_pu=[0.9,1.055]", "bus voltage at bus 36"),
-        ("system.limits.current_pu.15-16=5", "thermal on 15-16 before the fault"),
-        ("system.limits.current_pu.2-3=8", "thermal on 2-3 after the outage"),
+        ("system.limits.current_pu={15-16:5}", "thermal on 15-16 before the fault"),
+        ("system.limits.current_pu={2-3:8}", "thermal on 2-3 after the outage"),
         ("criteria.angle_deg=120", "rotor angle of machine"),
         ("criteria.dip_s=0.5", "voltage dip at bus 15"),
         ("criteria.voltage=margin", "voltage margin at bus"),

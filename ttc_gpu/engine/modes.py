@@ -12,7 +12,9 @@ DECAY_A_STEP = 0.1  # five-step Adams-Bashforth is stable to 0.16
 
 def longest_step_s(model: Model, network: Network) -> float:
     machines = model.grid.machines
-    decay = max(np.abs(machines.d / (2 * machines.h)).max(), ((1 + model.excitation.gain) / machines.td01).max())
+    decay = max(
+        np.abs(machines.d / (2 * machines.h)).max(), ((1 + model.excitation.gain) / machines.td01).max()
+    )
     return float(min(RADIANS_A_STEP / fastest_swing_rad_s(model, network), DECAY_A_STEP / decay))
 
 

@@ -1,6 +1,8 @@
 """evaluate(x): corridor flows and security margins of a batch of dispatches."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -63,8 +65,17 @@ class Evaluator:
     def evaluate(self, x: ArrayLike, *, keep_margins: bool = False) -> Evaluation:
         dispatches = self._checked(x)
         size = self.engine.chunk_rows
-        chunks = (dispatches[first : first + size] for first in range(0, len(dispatches), size))
-        return join([self._evaluate_chunk(chunk, keep_margins) for chunk in chunks])
+        chunks = [dispatches[first : first + size] for first in range(0, len(dispatches), size)]
+        score = partial(self._evaluate_chunk, keep_margins=keep_margins)
+        if (workers := min(self.engine.concurrent_calls, len(chunks))) > 1:
+            # One chunk's NumPy work then runs beside another's kernels.
+            with ThreadPoolExecutor(workers) as pool:
+                evaluation = join(list(pool.map(score, chunks)))
+        else:
+            evaluation = join(list(map(score, chunks)))
+        self.evaluations += len(evaluation)
+        self.transient_simulations += int((evaluation.status != Status.NOT_RUN).sum())
+        return evaluation
 
     def trace(self, dispatch: ArrayLike) -> Trace:
         """The swing and voltage curves of one dispatch."""
@@ -106,7 +117,6 @@ class Evaluator:
         slipped = swing.status == Status.SLIPPED
         # A slip drags voltages down with it, but the slip is the cause.
         binding = np.where(slipped, checks.angle_column, margins.argmin(axis=1))
-        self.evaluations += len(x)
         return Evaluation(
             x=x,
             flows_mw=flows_mw,
@@ -123,7 +133,6 @@ class Evaluator:
         )
 
     def _simulate(self, cases: Cases, intact: Solution, wanted: Flags) -> Swing:
-        self.transient_simulations += int(wanted.sum())
         if wanted.all():
             return self.engine.transient(cases, intact)
         swing = Swing.blank(self.study.grid, len(cases))

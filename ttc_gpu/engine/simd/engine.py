@@ -16,6 +16,7 @@ from ttc_gpu.engine.simd.swing import swing_kernel
 from ttc_gpu.engine.types import Cases, Model, PowerFlow, Solution, Status, Swing
 
 CHUNK_VALUES = 80_000  # rows x buses: a chunk's arrays stay in the last-level cache
+MOST_CONCURRENT_CALLS = 8
 
 
 _kernel = cache(NativeKernel)
@@ -32,6 +33,7 @@ class SimdEngine(BatchedEngine):
         super().__init__(model, spec)
         grid, network, bits = model.grid, self.network, vector_bits()
         self._threads = Threads(usable_cores(spec.threads))
+        self.concurrent_calls = min(self._threads.count, MOST_CONCURRENT_CALLS)
         tile_on_every_thread = bits // 32 * self._threads.count
         self.chunk_rows = -(-CHUNK_VALUES // (len(grid.buses) * tile_on_every_thread)) * tile_on_every_thread
 
@@ -41,7 +43,7 @@ class SimdEngine(BatchedEngine):
         # Very short branches put the rounding noise of the mismatches above the usual tolerance.
         noise = 4 * np.finfo(float).eps * np.abs(network.intact).sum()
         tables = {
-            **vars(pattern),
+            **pattern.tables,
             **{name: column.astype(spec.dtype) for name, column in vars(constants).items()},
             "admittance": pattern.in_slots(np.vstack([network.intact, switched])),
             "fixes_p": _dense(self.schedule.fixes_p),
@@ -53,7 +55,9 @@ class SimdEngine(BatchedEngine):
         }
         self._newton = _kernel(power_flow_kernel, pattern.sizes, bits // 64).bind(tables)
         lanes = bits // (8 * np.dtype(spec.dtype).itemsize)
-        self._integrate = _kernel(swing_kernel, pattern.sizes, len(grid.machines), lanes, spec.dtype).bind(tables)
+        self._integrate = _kernel(swing_kernel, pattern.sizes, len(grid.machines), lanes, spec.dtype).bind(
+            tables
+        )
 
     @cached_property
     def _pivoting(self) -> BatchedEngine:

@@ -71,7 +71,9 @@ class Kernel:
         """The kernel's outermost loop. Spare lanes of the last tile repeat the last row."""
         count = Value(self.builder, self.frame_slot(1, I64))
         for _ in self.range(count):
-            claimed = self.builder.atomic_rmw("add", self.builder.function.args[0], constant(I64, self.lanes), "monotonic")
+            claimed = self.builder.atomic_rmw(
+                "add", self.builder.function.args[0], constant(I64, self.lanes), "monotonic"
+            )
             first = Value(self.builder, claimed)
             self.stop_if(first >= count)
             self.rows = [minimum(first + lane, count - 1) for lane in range(self.lanes)]
@@ -98,6 +100,10 @@ class Kernel:
         onward = self.builder.append_basic_block()
         self.builder.cbranch(condition.raw, self._exits[-1], onward)
         self.builder.position_at_end(onward)
+
+    def forget(self) -> None:
+        """Keep the compiler from carrying values past this point only to spill them. Emits no code."""
+        self.builder.fence("seq_cst", "singlethread")
 
     @contextmanager
     def when(self, condition: Value) -> Iterator[None]:

@@ -27,7 +27,9 @@ HISTORY, RING = 5, 8
 def _weights(nodes: range, integrals: int) -> list[float]:
     """Integrate, over one step, the polynomial through values at these times (in steps from now)."""
     bases = [Polynomial.fromroots([other for other in nodes if other != node]) for node in nodes]
-    return [float((basis / basis(node)).integ(integrals)(1)) for basis, node in zip(bases, nodes, strict=True)]
+    return [
+        float((basis / basis(node)).integ(integrals)(1)) for basis, node in zip(bases, nodes, strict=True)
+    ]
 
 
 ADAMS_BASHFORTH = _weights(range(0, -HISTORY, -1), 1)
@@ -59,6 +61,7 @@ class FactoredNetwork:
         self.k, self.sizes, self.machines, self.real = k, sizes, machines, real
         self.emf, self.v = k.scratch(machines, real, Complex), k.scratch(sizes.buses, real, Complex)
         self._factors, self._y = k.scratch(sizes.slots, real, Complex), k.scratch(sizes.slots, record=Complex)
+        self._source = k.scratch(sizes.buses, real, Complex)
         self._machine_bus = k.table("machine_bus")
         self.solve = k.subroutine(self._solve)
 
@@ -68,6 +71,7 @@ class FactoredNetwork:
         load_admittance(k, sizes, switching_states(k, cleared), self._y)
         for bus in k.range(sizes.buses):
             self._y[bus] += Complex(shunt[2 * bus], shunt[2 * bus + 1])
+            self._source[bus] = Complex(k.full(0, self.real), k.full(0, self.real))
         trusted = SparseLU(k, sizes, self._y).factor()
         for slot in k.range(sizes.slots):
             self._factors[slot] = self._y[slot].to(self.real)
@@ -76,12 +80,12 @@ class FactoredNetwork:
     def _solve(self) -> None:
         # (Y + Y_load + Y_stator) V = E / (j x'd)
         k, zero = self.k, self.k.full(0, self.real)
-        for bus in range(self.sizes.buses) if self.sizes.unrolled else k.range(self.sizes.buses):
-            self.v[bus] = Complex(zero, zero)
+        for m in k.range(self.machines):
+            self._source[self._machine_bus[m]] = Complex(zero, zero)
         for m in k.range(self.machines):
             emf, inv_xd1 = self.emf[m], k.table("inv_xd1", self.real)[m]
-            self.v[self._machine_bus[m]] += Complex(emf.im * inv_xd1, -emf.re * inv_xd1)
-        SparseLU(k, self.sizes, self._factors).solve(self.v)
+            self._source[self._machine_bus[m]] += Complex(emf.im * inv_xd1, -emf.re * inv_xd1)
+        SparseLU(k, self.sizes, self._factors).solve(self._source, self.v)
 
     def terminal(self, machine: Value) -> Complex:
         return self.v[self._machine_bus[machine]]
@@ -100,7 +104,9 @@ class Machines:
     def load(self) -> None:
         k, real = self.k, self.network.real
         for m in k.range(self.count):
-            delta, e, p_m, e_ref = (k.batch(n, self.count)[m].to(real) for n in ("delta", "e", "p_m", "e_ref"))
+            delta, e, p_m, e_ref = (
+                k.batch(n, self.count)[m].to(real) for n in ("delta", "e", "p_m", "e_ref")
+            )
             self.state[m], self._p_m[m], self._e_ref[m] = State(delta, k.full(0, real), e), p_m, e_ref
             self.network.emf[m] = Complex.polar(e, delta)
 
@@ -141,7 +147,10 @@ class Machines:
         return (number & (RING - 1)) * self.count + m
 
     def _remember(self, number: Value, m: Value, rates: State) -> None:
-        self._speed_rates[self._slot(number, m)], self._emf_rates[self._slot(number, m)] = rates.speed, rates.e
+        self._speed_rates[self._slot(number, m)], self._emf_rates[self._slot(number, m)] = (
+            rates.speed,
+            rates.e,
+        )
 
     def _solve_at(self, states: Scratch) -> None:
         for m in self.k.range(self.count):

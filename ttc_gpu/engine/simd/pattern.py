@@ -6,6 +6,8 @@ below the pivot is slot N + 2e, and its entry beside the pivot is slot N + 2e + 
 
 import heapq
 from dataclasses import dataclass
+from itertools import accumulate, chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,21 +17,29 @@ from ttc_gpu.engine.network import Network
 MOST_UNROLLED_SLOTS = 1000  # beyond this the code outgrows the instruction caches, and compiles slowly
 
 
+class Elimination(NamedTuple):
+    """The index tables of a triangular solve."""
+
+    order: Any  # the pivots' buses
+    link_start: Any  # by position in `order`: the pivot's links to later buses
+    link_bus: Any
+    earlier_start: Any  # by position in `order`: the links that reach it from earlier pivots
+    earlier_link: Any
+    earlier_bus: Any
+
+
 @dataclass(frozen=True)
 class Sizes:
     """What a kernel is compiled for."""
 
     buses: int
     slots: int
-    # `order`, `link_start` and `link_bus`, on a grid small enough for its solves to be straight-line code
-    unrolled: tuple[tuple[int, ...], ...] = ()
+    unrolled: Elimination | None = None  # on a grid small enough for its solves to be straight-line code
 
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    order: Ints  # the pivots' buses
-    link_start: Ints  # by position in `order`
-    link_bus: Ints
+    elimination: Elimination
     update_start: Ints  # by link
     update_slot: Ints  # for link (k, i) and each link (k, j) of the same pivot, the slot of (i, j)
     row_start: Ints  # by bus: the off-diagonal entries of its row, fill included
@@ -39,9 +49,16 @@ class Pattern:
 
     @property
     def sizes(self) -> Sizes:
-        slots = len(self.order) + 2 * len(self.link_bus)
-        tables = (self.order, self.link_start, self.link_bus) if slots <= MOST_UNROLLED_SLOTS else ()
-        return Sizes(len(self.order), slots, tuple(tuple(table.tolist()) for table in tables))
+        buses = len(self.elimination.order)
+        slots = buses + 2 * len(self.elimination.link_bus)
+        return Sizes(buses, slots, self.elimination if slots <= MOST_UNROLLED_SLOTS else None)
+
+    @property
+    def tables(self) -> dict[str, Ints]:
+        named = {**vars(self), **self.elimination._asdict()}
+        return {
+            name: np.array(table, dtype=np.int64) for name, table in named.items() if name != "elimination"
+        }
 
     def in_slots(self, values: Complexes) -> Floats:
         """Network values [..., Z] as real and imaginary pairs in slot order."""
@@ -58,10 +75,19 @@ class Pattern:
         for link, (pivot, bus) in enumerate(links):
             slot[bus, pivot], slot[pivot, bus] = buses + 2 * link, buses + 2 * link + 1
         off_diagonal = sorted(entry for entry in slot if entry[0] != entry[1])
+        reaching: dict[int, list[int]] = {bus: [] for bus in later}
+        for link, (_, bus) in enumerate(links):
+            reaching[bus].append(link)
+        earlier = tuple(chain.from_iterable(reaching.values()))
+        elimination = Elimination(
+            order=tuple(later),
+            link_start=tuple(accumulate(map(len, later.values()), initial=0)),
+            link_bus=tuple(bus for _, bus in links),
+            earlier_start=tuple(accumulate(map(len, reaching.values()), initial=0)),
+            earlier_link=earlier,
+            earlier_bus=tuple(links[link][0] for link in earlier),
+        )
         tables = (
-            list(later),
-            np.cumsum([0, *map(len, later.values())]),
-            [bus for _, bus in links],
             np.cumsum([0, *(len(later[pivot]) for pivot, _ in links)]),
             [slot[bus, other] for pivot, bus in links for other in later[pivot]],
             np.searchsorted([row for row, _ in off_diagonal], np.arange(buses + 1)),
@@ -69,7 +95,7 @@ class Pattern:
             [slot[entry] for entry in off_diagonal],
             [slot[entry] for entry in entries],
         )
-        return cls(*(np.array(table, dtype=np.int64) for table in tables))
+        return cls(elimination, *(np.array(table, dtype=np.int64) for table in tables))
 
 
 def _minimum_degree(entries: list[tuple[int, int]], buses: int) -> dict[int, list[int]]:
@@ -78,7 +104,7 @@ def _minimum_degree(entries: list[tuple[int, int]], buses: int) -> dict[int, lis
     for row, column in entries:
         if row != column:
             neighbours[row].add(column)
-    # Of equal degrees the shallowest goes first: pivots of one depth are independent, so the processor overlaps them.
+    # Pivots of one depth are independent and the processor overlaps them, so shallow ones go first.
     depth = [0] * buses
     queue = sorted((len(others), 0, bus) for bus, others in enumerate(neighbours))
     later: dict[int, list[int]] = {}

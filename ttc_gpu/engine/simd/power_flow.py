@@ -63,7 +63,7 @@ class _Newton:
             active = wanted & (mismatch >= tolerance) & (mismatch < DIVERGED_PU)
             k.stop_if(~active.any() | (iteration >= NEWTON_ITERATIONS))
             unsure.value |= active & ~self.lu.factor()
-            self.lu.solve(self.step)
+            self.lu.solve(self.step, self.step)
             for bus in k.range(self.buses):
                 step = self.step[bus]
                 self.va[bus] += where(active, step.first, 0)

@@ -5,7 +5,7 @@ from typing import Any
 
 from ttc_gpu.engine.simd.kernel import Kernel, Scratch
 from ttc_gpu.engine.simd.lanes import F64, I64, Complex, Value
-from ttc_gpu.engine.simd.pattern import Sizes
+from ttc_gpu.engine.simd.pattern import Elimination, Sizes
 
 # With multipliers up to 1e6, float64 still leaves ten digits. A lane beyond that needs pivoting.
 LARGEST_SQUARED_GROWTH = 1e12
@@ -54,8 +54,7 @@ class Block:
 class SparseLU:
     def __init__(self, k: Kernel, sizes: Sizes, matrix: Scratch) -> None:
         self._k, self._buses, self._matrix = k, sizes.buses, matrix
-        self._unrolled = sizes.unrolled
-        self._order, self._link_start, self._link_bus = map(k.table, ("order", "link_start", "link_bus"))
+        self._unrolled, self._tables = sizes.unrolled, Elimination(*map(k.table, Elimination._fields))
 
     def _below(self, link: Value) -> Value:
         return self._buses + 2 * link
@@ -65,14 +64,14 @@ class SparseLU:
 
     def factor(self) -> Value:
         """Overwrite the matrix with L, U and the pivots' inverses. Returns the lanes that can be trusted."""
-        k, a = self._k, self._matrix
+        k, a, t = self._k, self._matrix, self._tables
         update_start, update_slot = k.table("update_start"), k.table("update_slot")
         growth = k.variable(k.full(0))
         for position in k.range(self._buses):
             pivot, first, last = (
-                self._order[position],
-                self._link_start[position],
-                self._link_start[position + 1],
+                t.order[position],
+                t.link_start[position],
+                t.link_start[position + 1],
             )
             a[pivot] = inverse = a[pivot].inverse()
             for link in k.range(first, last):
@@ -85,23 +84,27 @@ class SparseLU:
                     a[slot] = a[slot].minus_product(multiplier, a[self._beside(other)])
         return growth.value < LARGEST_SQUARED_GROWTH
 
-    def solve(self, x: Scratch) -> None:
-        """Overwrite the right-hand side, indexed by bus, with the solution."""
-        k, a = self._k, self._matrix
+    def solve(self, rhs: Scratch, x: Scratch) -> None:
+        """Both are indexed by bus, and may be one array. Each entry of x is written just twice."""
+        k, a, t = self._k, self._matrix, self._unrolled or self._tables
         loop: Any = range if self._unrolled else k.range
-        order, link_start, link_bus = self._unrolled or (self._order, self._link_start, self._link_bus)
         for position in loop(self._buses):
-            known = x[order[position]]
-            for link in loop(link_start[position], link_start[position + 1]):
-                bus = link_bus[link]
-                x[bus] = x[bus].minus_product(a[self._below(link)], known)
+            bus = t.order[position]
+            rest = k.variable(rhs[bus])
+            for entry in loop(t.earlier_start[position], t.earlier_start[position + 1]):
+                rest.value = rest.value.minus_product(
+                    a[self._below(t.earlier_link[entry])], x[t.earlier_bus[entry]]
+                )
+            x[bus] = rest.value
+            k.forget()
         for done in loop(self._buses):
             position = self._buses - 1 - done
-            pivot = order[position]
-            rest = k.variable(x[pivot])
-            for link in loop(link_start[position], link_start[position + 1]):
-                rest.value = rest.value.minus_product(a[self._beside(link)], x[link_bus[link]])
-            x[pivot] = a[pivot] @ rest.value
+            bus = t.order[position]
+            rest = k.variable(x[bus])
+            for link in loop(t.link_start[position], t.link_start[position + 1]):
+                rest.value = rest.value.minus_product(a[self._beside(link)], x[t.link_bus[link]])
+            x[bus] = a[bus] @ rest.value
+            k.forget()
 
 
 def load_admittance(k: Kernel, sizes: Sizes, states: list[Value], y: Scratch) -> None:

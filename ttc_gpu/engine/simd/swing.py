@@ -8,7 +8,7 @@ from ttc_gpu.engine.types import Status
 
 
 class _VoltageWatch:
-    """Works on |V|^2; square roots are taken only at a bus that dips."""
+    """Works on |V|^2, which needs no square root, and without branches, which dips would mispredict."""
 
     def __init__(self, k: Kernel, network: FactoredNetwork) -> None:
         self.k, self.network, self.buses, self.real = k, network, network.sizes.buses, network.real
@@ -16,21 +16,19 @@ class _VoltageWatch:
 
     def reset(self) -> None:
         for bus in self.k.range(self.buses):
-            self.last[bus] = self.lowest[bus] = self.k.full(float("inf"), self.real)
-            self.dip_s[bus] = self.k.full(0, self.real)
+            self.lowest[bus] = self.k.full(float("inf"), self.real)
+            self.last[bus] = self.dip_s[bus] = self.k.full(0, self.real)
 
     def observe(self, h: Value) -> None:
         """Take in the voltages at the end of a step of h."""
         k, dip_pu = self.k, self.k.table("dip_pu", self.real)[0]
+        threshold = dip_pu * dip_pu
         for bus in k.range(self.buses):
-            now, before = self.network.v[bus].squared_size(), self.last[bus]
+            now = self.network.v[bus].squared_size()
+            # The share of a straight line from depth a to depth b that lies under the threshold
+            a, b = threshold - self.last[bus], threshold - now
+            self.dip_s[bus] += h * ((maximum(a, 0) + maximum(b, 0)) / maximum(abs(a) + abs(b), 1e-20))
             self.last[bus], self.lowest[bus] = now, minimum(now, self.lowest[bus])
-            low = minimum(now, before)
-            dipped = low < dip_pu * dip_pu
-            with k.when(dipped.any()):
-                low, high = low.sqrt(), maximum(now, before).sqrt()
-                share_under = minimum(maximum((dip_pu - low) / maximum(high - low, 1e-12), 0), 1)
-                self.dip_s[bus] += where(dipped, h * share_under, 0)
 
     def store(self) -> None:
         k = self.k
