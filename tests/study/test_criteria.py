@@ -6,7 +6,19 @@ from ttc_gpu.engine import BackendSpec, Status, Swing
 from ttc_gpu.study.criteria import Checks
 from ttc_gpu.study.table import evaluation_table
 
-STRESSED = [1020, 339, 325, 707, 531, 772, 568, 642, 825, 1.2, 4]  # secure, with a long dip
+STRESSED = [
+    1029.548,
+    339,
+    325.04,
+    707.46,
+    530.961,
+    772.335,
+    567.676,
+    642.621,
+    825.244,
+    1.19966,
+    4,
+]  # secure, with a long dip
 
 
 def row(*overrides, x=STRESSED):
