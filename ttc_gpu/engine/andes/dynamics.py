@@ -1,0 +1,80 @@
+"""One row as an ANDES System with machines, exciters and events."""
+
+import numpy as np
+
+from ttc_gpu.engine.andes.network import Device, add_branch, add_buses, add_shunt, add_split_branch
+from ttc_gpu.engine.andes.power_flow import generator_outputs
+from ttc_gpu.engine.andes.session import System, empty_system
+from ttc_gpu.engine.types import Cases, Model, Solution
+
+# Nothing moves before the fault, so ANDES's clock starts just ahead of it.
+STRIKE_S = 1e-3
+
+
+def dynamic_system(model: Model, case: Cases, flow: Solution) -> System:
+    """The row at the operating point `flow`, which ANDES found, set up but not initialised."""
+    system = empty_system(model.grid)
+    add_buses(system, model.grid, flow.vm[0], flow.va[0])
+    _add_injections(system, model, case, flow)
+    _add_branches_and_events(system, model, case, flow)
+    system.setup()
+    return system
+
+
+def _add_injections(system: System, model: Model, case: Cases, flow: Solution) -> None:
+    grid, machines, excitation = model.grid, model.grid.machines, model.excitation
+    outputs = generator_outputs(grid, case, flow)
+    load = case.load_p[0] + 1j * case.load_q[0]
+    static = np.setdiff1d(np.arange(len(outputs)), machines.generator)
+    np.subtract.at(load, grid.generators.bus[static], outputs[static])
+    for bus, shunt in enumerate(grid.buses.shunt + 1j * case.shunt_b[0]):
+        if load[bus]:
+            system.add("PQ", bus=bus, p0=load[bus].real, q0=load[bus].imag)
+        if shunt:
+            add_shunt(system, bus, shunt)
+
+    for machine, bus in enumerate(map(int, grid.machine_bus)):
+        # Each machine replaces a static generator of its own. These start at the solution, so this
+        # System's power flow only confirms it, and any of them can be the slack.
+        output = outputs[machines.generator[machine]]
+        point = {"bus": bus, "p0": output.real, "q0": output.imag, "v0": flow.vm[0, bus]}
+        source = system.add("PV", **point) if machine else system.add("Slack", a0=flow.va[0, bus], **point)
+        rotor = system.add(
+            "GENCLS",
+            bus=bus,
+            gen=source,
+            Sn=grid.base_mva,
+            fn=grid.frequency_hz,
+            M=2 * machines.h[machine],
+            D=machines.d[machine],
+            xd1=machines.xd1[machine],
+        )
+        if excitation.gain:
+            limits = {"EMIN": excitation.e_min, "EMAX": excitation.e_max}
+            system.add("SEXS", syn=rotor, TATB=1.0, K=excitation.gain, TE=machines.td01[machine], **limits)
+
+
+def _add_branches_and_events(system: System, model: Model, case: Cases, flow: Solution) -> None:
+    grid, fault = model.grid, model.faults[case.fault[0]]
+    clear_s = STRIKE_S + float(case.duration_s[0])
+    strikes = np.isfinite(fault.x_pu) and clear_s > STRIKE_S
+    bus = fault.bus
+    during: list[Device] = []
+    tripped: list[Device] = []
+    for branch in range(len(grid.branches)):
+        if strikes and branch == fault.branch:
+            bus, opens, during = add_split_branch(
+                system, grid, branch, fault.fraction, flow.vm[0], flow.va[0]
+            )
+        else:
+            opens = add_branch(system, grid, branch)
+        if branch in fault.trip:
+            tripped += opens
+    if strikes:
+        system.add("Fault", bus=bus, tf=STRIKE_S, tc=clear_s, xf=fault.x_pu)
+    # A Toggle that is out of service does nothing, but steps still land on its time.
+    for t_s in (STRIKE_S, clear_s):
+        system.add("Toggle", model="Bus", dev=0, t=t_s, u=0)
+    for t_s, devices in ((STRIKE_S, during), (clear_s, during + tripped)):
+        for kind, device in devices:
+            system.add("Toggle", model=kind, dev=device, t=t_s)

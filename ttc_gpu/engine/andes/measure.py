@@ -1,0 +1,27 @@
+"""From a run's curves to its figures."""
+
+import numpy as np
+
+from ttc_gpu.arrays import Floats
+from ttc_gpu.engine.andes.simulate import Run
+from ttc_gpu.engine.types import Model, Status, Swing
+
+
+def measure(model: Model, run: Run) -> Swing:
+    swing, trace = Swing.blank(model.grid, 1, run.status), run.trace
+    if run.status not in (Status.COMPLETED, Status.SLIPPED):
+        return swing
+    after = slice(min(run.cleared, len(trace.t_s) - 1), None)  # a slip may come before clearing
+    swing.stop_s[0] = trace.t_s[-1] if run.status == Status.SLIPPED else model.end_s
+    swing.peak_delta[0] = trace.delta[np.ptp(trace.delta, axis=1).argmax()]
+    swing.dip_s[0] = time_under(trace.t_s[after], trace.vm[after], model.dip_pu)
+    swing.v_min[0] = trace.vm[after].min(axis=0)
+    swing.v_end[0] = trace.vm[-1]
+    return swing
+
+
+def time_under(t_s: Floats, vm: Floats, level: float) -> Floats:
+    """Per bus, with the voltage linear between samples."""
+    low, high = np.minimum(vm[:-1], vm[1:]), np.maximum(vm[:-1], vm[1:])
+    part = np.divide(level - low, high - low, out=(low < level).astype(float), where=high > low)
+    return np.diff(t_s) @ part.clip(0, 1)

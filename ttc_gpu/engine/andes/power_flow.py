@@ -1,0 +1,116 @@
+"""ANDES's power flow, on one System that every row reuses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ttc_gpu.arrays import Complexes, Floats, join, take
+from ttc_gpu.engine.andes.network import add_branch, add_buses, add_shunt
+from ttc_gpu.engine.andes.session import System, empty_system
+from ttc_gpu.engine.types import Cases, Model, PowerFlow, Solution
+from ttc_gpu.grid import Grid
+from ttc_gpu.grid.admittance import cut_off_buses
+
+TOLERANCE_PU = 1e-9
+
+
+class PowerFlowSolver:
+    """ANDES cannot share a bus among generators, so each regulated bus gets one and the rest are loads."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        grid, generators = model.grid, model.grid.generators
+        system = self._system = empty_system(grid)
+        add_buses(system, grid, grid.buses.vm, grid.buses.va)
+        for bus, shunt in enumerate(grid.buses.shunt):
+            system.add("PQ", bus=bus)
+            add_shunt(system, bus, shunt)
+        self._opens = [add_branch(system, grid, branch) for branch in range(len(grid.branches))]
+        for bus in map(int, np.flatnonzero(grid.holds_voltage)):
+            v_set = generators.v_set[generators.regulates & (generators.bus == bus)][0]
+            if bus == grid.slack:
+                system.add("Slack", bus=bus, v0=v_set, a0=grid.buses.va[bus])
+            else:
+                system.add("PV", bus=bus, v0=v_set)
+        system.setup()
+        # linsolve: no ordering is kept from one row to the next
+        system.PFlow.config.update(tol=TOLERANCE_PU, report=0, linsolve=1)
+
+    def __call__(self, cases: Cases) -> PowerFlow:
+        return join([self._both(take(cases, [row])) for row in range(len(cases))])
+
+    def intact(self, case: Cases) -> Solution:
+        buses = self._model.grid.buses
+        return self._solve(case, buses.vm, buses.va)
+
+    def _both(self, case: Cases) -> PowerFlow:
+        grid, trip = self._model.grid, self._model.faults[case.fault[0]].trip
+        intact = self.intact(case)
+        if not trip:
+            return PowerFlow(intact, take(intact, [0]))
+        if len(cut_off_buses(grid, trip)):  # ANDES would drop their load and converge
+            return PowerFlow(intact, unsolved(grid, 1))
+        start = (intact.vm[0], intact.va[0]) if intact.converged[0] else (grid.buses.vm, grid.buses.va)
+        self._switch(trip, closed=False)
+        try:
+            return PowerFlow(intact, self._solve(case, *start))
+        finally:
+            self._switch(trip, closed=True)
+
+    def _switch(self, branches: Sequence[int], closed: bool) -> None:
+        for branch in branches:
+            for device in self._opens[branch]:
+                self._system.set_status(*device, int(closed))
+
+    def _solve(self, case: Cases, vm: Floats, va: Floats) -> Solution:
+        grid, generators, system = self._model.grid, self._model.grid.generators, self._system
+        count, regulated = len(grid.buses), np.array(system.PV.bus.v, dtype=int)
+        fixed = ~generators.regulates
+        p = np.bincount(generators.bus, case.gen_p[0] * fixed, count) - case.load_p[0]
+        q = np.bincount(generators.bus, np.where(fixed, generators.q, 0.0), count) - case.load_q[0]
+        scheduled = np.bincount(generators.bus, case.gen_p[0] * ~fixed, count)
+        if not np.isfinite([p, q, scheduled, case.shunt_b[0]]).all():
+            return unsolved(grid, 1)
+
+        system.PQ.p0.v[:], system.PQ.q0.v[:] = -p, -q
+        system.Shunt.b.v[:count] = grid.buses.shunt.imag + case.shunt_b[0]
+        system.Bus.v0.v[:], system.Bus.a0.v[:] = vm, va
+        system.Slack.p0.v[:] = scheduled[grid.slack]
+        if len(regulated):
+            system.PV.p0.v[:] = scheduled[regulated]
+        # ANDES reads the last solution while it initialises, so leave it none.
+        system.dae.y[:] = 0
+        system.Bus.v.v[:], system.Bus.a.v[:] = vm, va
+        system.vars_to_models()
+        try:
+            converged = converges(system)
+        except (ArithmeticError, IndexError, ValueError):  # how ANDES and KLU report some divergences
+            converged = False
+        if not converged or not (system.Bus.v.v > 0).all():
+            return unsolved(grid, 1)
+
+        p[regulated] += scheduled[regulated]
+        q[regulated] += system.PV.q.v
+        p[grid.slack] += system.Slack.p.v[0]
+        q[grid.slack] += system.Slack.q.v[0]
+        return Solution(np.array([True]), *(np.array([v]) for v in (system.Bus.v.v, system.Bus.a.v, p, q)))
+
+
+def converges(system: System) -> bool:
+    """Run the power flow. ANDES itself takes a mismatch of NaN for convergence."""
+    return bool(system.PFlow.run() and np.isfinite(system.dae.g).all())
+
+
+def unsolved(grid: Grid, rows: int) -> Solution:
+    return Solution(np.zeros(rows, dtype=bool), *np.full((4, rows, len(grid.buses)), np.nan))
+
+
+def generator_outputs(grid: Grid, case: Cases, flow: Solution) -> Complexes:
+    """P + jQ of each generator: those that regulate share, by rating, what their bus gives beyond plan."""
+    generators = grid.generators
+    planned = case.gen_p[0] + 1j * np.where(generators.regulates, 0.0, generators.q)
+    beyond = flow.p[0] + case.load_p[0] + 1j * (flow.q[0] + case.load_q[0])
+    np.subtract.at(beyond, generators.bus, planned)
+    weight = np.where(generators.regulates, generators.rating, 0.0)
+    total = np.bincount(generators.bus, weight)[generators.bus]
+    return planned + beyond[generators.bus] * weight / np.where(total > 0, total, 1.0)

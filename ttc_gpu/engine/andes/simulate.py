@@ -1,0 +1,133 @@
+"""One row through ANDES's time-domain simulation.
+
+ANDES takes a 0.1 ms trapezoidal step after each event, with the old derivative at its start. That delays
+the strike and the clearing by 0.05 ms each, so the fault lasts as long as asked.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttc_gpu.arrays import Floats
+from ttc_gpu.engine.andes.dynamics import STRIKE_S, dynamic_system
+from ttc_gpu.engine.andes.guess import guess_voltages
+from ttc_gpu.engine.andes.power_flow import converges
+from ttc_gpu.engine.andes.session import System
+from ttc_gpu.engine.types import Cases, Model, Solution, Status, Trace
+
+TOLERANCE = 1e-6  # on Newton's last correction
+EVENT_STEP_S = 1e-4
+LOW_PU = 0.2  # below this a bus angle can turn faster than Newton follows
+FALSE_ROOT_PU = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    status: Status
+    trace: Trace  # as far as it can be trusted; a slip ends it at Model.stop_rad
+    cleared: int  # the first sample after clearing
+
+    @classmethod
+    def empty(cls, model: Model, status: Status) -> "Run":
+        widths = len(model.grid.machines), len(model.grid.buses)
+        return cls(status, Trace(np.empty(0), *(np.empty((0, width)) for width in widths)), 0)
+
+
+def simulate(model: Model, case: Cases, flow: Solution, step_s: float) -> Run:
+    """Run a row from ANDES's power flow; if that fails, once more with every precaution."""
+    run = Run.empty(model, Status.FAILED)
+    for careful in (False, True) if flow.converged[0] else ():
+        try:
+            run = _attempt(model, case, flow, step_s, careful)
+        except Exception:  # whatever ANDES raises concerns this row alone
+            continue
+        if run.status != Status.FAILED:
+            break
+    return run
+
+
+def _attempt(model: Model, case: Cases, flow: Solution, step_s: float, careful: bool) -> Run:
+    system = dynamic_system(model, case, flow)
+    tds, excitation = system.TDS, model.excitation
+    clear_s = STRIKE_S + float(case.duration_s[0])
+    system.PFlow.config.update(tol=1e-7, report=0)
+    system.Fault.config.restore = 0  # the guess does better than the voltages before the fault
+    tds.config.update(
+        tf=max(STRIKE_S + model.end_s - model.start_s, clear_s + EVENT_STEP_S),
+        tstep=step_s / 2 if careful else step_s,
+        tol=TOLERANCE,
+        max_iter=30 if careful else 15,
+        linesearch=int(careful),
+        criteria=0,  # ANDES's own test wraps the initial angles; _Watch stops the run instead
+        no_tqdm=1,
+    )
+    if not converges(system) or system.PFlow.niter:
+        return Run.empty(model, Status.FAILED)
+    tds.init()
+    e = system.GENCLS.vf0.v
+    if excitation.gain and ((e < excitation.e_min) | (e > excitation.e_max)).any():
+        return Run.empty(model, Status.EXCITER_RANGE)
+    if not tds.test_ok:
+        return Run.empty(model, Status.FAILED)
+
+    # ANDES starts rotor angles within +-180 degrees, wherever their buses are.
+    turns = 2 * np.pi * np.round((flow.va[0, model.grid.machine_bus] - system.GENCLS.delta.v) / (2 * np.pi))
+    tds.callpert = _Watch(model.stop_rad, turns, clear_s, careful)
+    finished = tds.run(no_summary=True)
+    return _read(system, model, case, turns, finished)
+
+
+@dataclass(frozen=True, eq=False)
+class _Watch:
+    """ANDES's perturbation hook, called before each step. It changes no equation and no state."""
+
+    stop_rad: float
+    turns: Floats
+    clear_s: float
+    careful: bool
+
+    def __call__(self, t_s: float, system: System) -> None:
+        tds = system.TDS
+        after_event = any(0 < t_s - event_s < 1.5 * EVENT_STEP_S for event_s in (STRIKE_S, self.clear_s))
+        if np.ptp(system.GENCLS.delta.v + self.turns) >= self.stop_rad:
+            tds.busted = True
+        hard = self.careful or after_event or not tds.converged
+        hard = hard or (t_s > self.clear_s and system.Bus.v.v.min() < LOW_PU)
+        tds.config.honest = int(hard)
+        if hard:
+            guess_voltages(system)
+
+
+def _read(system: System, model: Model, case: Cases, turns: Floats, finished: bool) -> Run:
+    series, duration_s = system.dae.ts, float(case.duration_s[0])
+    struck = series.t > STRIKE_S
+    t_s = series.t[struck]
+    delta = series.x[:, system.GENCLS.delta.a][struck] + turns
+    v = series.y[:, system.Bus.v.a][struck]
+    cleared = int(np.count_nonzero(t_s <= STRIKE_S + duration_s))
+
+    # A negative magnitude is the same phasor to the network, but not to an exciter.
+    floor = np.full(len(t_s), FALSE_ROOT_PU)
+    floor[:cleared] *= min(1.0, 1e3 * model.faults[case.fault[0]].x_pu)
+    sound = (np.abs(v).min(axis=1) > floor) & (v[:, model.grid.machine_bus] > 0).all(axis=1)
+    sound &= np.isfinite(delta).all(axis=1) & np.isfinite(v).all(axis=1)
+    count = len(t_s) if sound.all() else int(sound.argmin())
+
+    # The first sample after an event stands for the event's own instant.
+    t_s = t_s - STRIKE_S + model.start_s
+    t_s[:1] = model.start_s
+    if cleared < len(t_s):
+        t_s[max(cleared - 1, 0) : cleared + 1] = model.start_s + duration_s
+    curves = [t_s[:count], delta[:count], np.abs(v[:count, : len(model.grid.buses)])]
+
+    spread = np.ptp(curves[1], axis=1)
+    slips = np.flatnonzero(spread >= model.stop_rad)
+    if not len(slips):
+        status = Status.COMPLETED if finished and sound.all() else Status.FAILED
+        return Run(status, Trace(*curves), cleared)
+    last = slips[0]
+    if last:
+        part = (model.stop_rad - spread[last - 1]) / (spread[last] - spread[last - 1])
+        for curve in curves:
+            curve[last] = curve[last - 1] + part * (curve[last] - curve[last - 1])
+    return Run(Status.SLIPPED, Trace(*(curve[: last + 1] for curve in curves)), cleared)

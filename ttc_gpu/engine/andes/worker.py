@@ -1,0 +1,45 @@
+"""What one process does with its rows."""
+
+from functools import cached_property
+
+from ttc_gpu.engine.andes.measure import measure
+from ttc_gpu.engine.andes.power_flow import PowerFlowSolver
+from ttc_gpu.engine.andes.session import quiet
+from ttc_gpu.engine.andes.simulate import Run, simulate
+from ttc_gpu.engine.types import Cases, Model, PowerFlow, Swing
+
+
+class Worker:
+    def __init__(self, model: Model, step_s: float) -> None:
+        self._model, self._step_s = model, step_s
+
+    @cached_property
+    def _solver(self) -> PowerFlowSolver:
+        return PowerFlowSolver(self._model)
+
+    def power_flow(self, cases: Cases) -> PowerFlow:
+        with quiet():
+            return self._solver(cases)
+
+    def run(self, case: Cases) -> Run:
+        with quiet():
+            return simulate(self._model, case, self._solver.intact(case), self._step_s)
+
+    def swing(self, case: Cases) -> Swing:
+        return measure(self._model, self.run(case))
+
+
+_worker: Worker  # of a pool's process
+
+
+def start(model: Model, step_s: float) -> None:
+    global _worker
+    _worker = Worker(model, step_s)
+
+
+def power_flow(cases: Cases) -> PowerFlow:
+    return _worker.power_flow(cases)
+
+
+def swing(case: Cases) -> Swing:
+    return _worker.swing(case)
