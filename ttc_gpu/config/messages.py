@@ -66,13 +66,18 @@ def _keys(node: Any, prefix: str = "") -> Sequence[str]:
     keys = []
     for field in fields(node):
         value = getattr(node, field.name)
-        keys += [prefix + field.name, *(_keys(value, f"{prefix}{field.name}.") if is_dataclass(value) else ())]
+        keys += [
+            prefix + field.name,
+            *(_keys(value, f"{prefix}{field.name}.") if is_dataclass(value) else ()),
+        ]
     return keys
 
 
 def _unknown_key(key: str) -> str:
     known = _keys(RunConfig())
-    if key.startswith(("system.corridors.", "system.controls.", "system.limits.q_", "system.limits.current_")):
+    if key.startswith(
+        ("system.corridors.", "system.controls.", "system.limits.q_", "system.limits.current_")
+    ):
         return f"unknown key {key}; to add an entry, write +{key}=..."
     same_name = [other for other in known if other.endswith(f".{key}")]
     return f"unknown key {key}{nearest(key, same_name) or nearest(key, known)}"

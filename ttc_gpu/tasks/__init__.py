@@ -1,14 +1,34 @@
-"""One file a task. Each has `run(config, out, screen) -> Result` and is imported only when chosen."""
+"""One file a task, imported only when chosen.
 
+Each has `run(job) -> Result`, and `READS`: which of the INPUTS it takes.
+"""
+
+from contextlib import nullcontext
 from importlib import import_module
-from types import ModuleType
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
 
+from ttc_gpu.config import RunConfig
 from ttc_gpu.errors import InputError, nearest
+from ttc_gpu.tasks.folder import claim_folder
+
+if TYPE_CHECKING:
+    from ttc_gpu.tasks.result import Result
 
 TASKS = ("optimize", "evaluate", "verify")
+INPUTS = ("points", "run")
 
 
-def find_task(name: str) -> ModuleType:
+def run_task(config: RunConfig, *, write: bool = True, quiet: bool = False, **inputs: Any) -> "Result":
+    started, name = perf_counter(), config.task
     if name not in TASKS:
         raise InputError(f"task: unknown task {name!r}{nearest(name, TASKS)}. Choose from {', '.join(TASKS)}")
-    return import_module(f"{__name__}.{name}")
+    from ttc_gpu.report.screen import Screen
+    from ttc_gpu.tasks.job import Job
+
+    task = import_module(f"{__name__}.{name}")
+    for key in INPUTS:
+        if getattr(config, key) is not None and key not in task.READS:
+            raise InputError(f"{key}: task={name} does not read it; see `ttc --help` for the task that does")
+    with claim_folder(config.out, config.overwrite, name) if write else nullcontext() as folder:
+        return task.run(Job(config, folder, Screen(quiet), started), **inputs)

@@ -1,0 +1,124 @@
+"""The `ttc` command. Imports wait until the arguments are read, so that help comes at once."""
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, NoReturn
+
+from ttc_gpu.errors import InputError
+
+if TYPE_CHECKING:
+    from ttc_gpu.config import RunConfig
+
+OK, CHECK_FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+DESCRIPTION = """\
+How much power can coupled corridors carry at once and stay secure after a fault?
+ttc searches the dispatches for the Pareto front of Total Transfer Capability,
+rechecks every point in float64, and has ANDES rerun a spread of them.
+
+tasks:
+  ttc                                 the IEEE 39-bus front, in a new folder under runs/
+  ttc task=evaluate points=FILE.csv   score your own dispatches
+  ttc task=verify run=DIR             rerun a finished run's whole front in ANDES
+
+settings (the default first):
+  system=ieee39|ieee68                the grid, its corridors, controls and limits
+  criteria=paper|operational          5 s and 360 degrees, or 15 s and 180 degrees
+  fault.duration_s=0.12               also fault.bus=16 and fault.trip=[15-16]
+  optimizer=frrmab|nsga2              with evaluations=40000 and seed=0
+  backend=auto|cpu|torch|andes        the engine that simulates
+  verify=10|front|none                how many points ANDES reruns
+  out=DIR                             a new or empty folder, unless overwrite=true"""
+
+EPILOG = """\
+examples:
+  ttc system=ieee68 criteria=operational
+  ttc -m seed=0,1,2 fault.duration_s=0.08,0.12
+  ttc --config-dir MY_FOLDER system=my_grid      reads MY_FOLDER/system/my_grid.yaml
+
+exit status: 0 done; 1 no secure point, or a check failed; 2 bad input"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `ttc --help`")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="ttc",
+        usage="ttc [options] [key=value ...]",
+        description=DESCRIPTION,
+        epilog=EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("overrides", nargs="*", help=argparse.SUPPRESS)
+    parser.add_argument("-m", "--multirun", action="store_true", help="run every combination of key=a,b")
+    parser.add_argument("--config-dir", metavar="DIR", help="a folder of your own YAML files")
+    parser.add_argument("--show-config", action="store_true", help="print every setting and stop")
+    parser.add_argument("--version", action="store_true", help="print the version and stop")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        return _main(_parser().parse_intermixed_args(argv))
+    except InputError as error:
+        return _refuse(error)
+    except KeyboardInterrupt:
+        print("ttc: interrupted", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _main(args: argparse.Namespace) -> int:
+    if args.version:
+        from importlib.metadata import version
+
+        print(f"ttc {version('ttc-gpu')}")
+        return OK
+    from ttc_gpu.config import config_yaml, load_config
+
+    if args.show_config:
+        print(config_yaml(load_config(args.overrides, args.config_dir)), end="")
+        return OK
+    if args.multirun:
+        return _sweep(args.overrides, args.config_dir)
+    return _run(load_config(args.overrides, args.config_dir))
+
+
+def _run(config: "RunConfig") -> int:
+    from ttc_gpu.tasks import run_task
+
+    return OK if run_task(config).ok else CHECK_FAILED
+
+
+def _sweep(overrides: Sequence[str], config_dir: str | None) -> int:
+    from ttc_gpu.config.compose import sweep
+    from ttc_gpu.tasks.folder import claim_folder
+
+    with ExitStack() as stack:
+        statuses = sweep(
+            overrides,
+            config_dir,
+            lambda out, overwrite: stack.enter_context(claim_folder(out, overwrite, "sweep")),
+            _sweep_job,
+        )
+    print(f"\n{statuses.count(OK)} of {len(statuses)} jobs succeeded.")
+    return max(statuses)
+
+
+def _sweep_job(load: Callable[[], "RunConfig"], label: str) -> int:
+    """A job that is refused does not stop the others."""
+    print(f"\n{label}", flush=True)
+    try:
+        return _run(load())
+    except InputError as error:
+        return _refuse(error)
+
+
+def _refuse(error: InputError) -> int:
+    print(f"ttc: {error}", file=sys.stderr)
+    return BAD_INPUT

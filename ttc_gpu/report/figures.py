@@ -1,0 +1,146 @@
+"""The front, and the curves of one dispatch, as PNG. No pyplot: a caller's own figures are left alone."""
+
+from io import BytesIO
+from itertools import combinations
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ttc_gpu.engine import Trace
+from ttc_gpu.report.findings import knee_row, title
+from ttc_gpu.study.study import Study
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
+GREY, RED = "#A8A8A8", "#C00000"
+NAMED_CURVES = 3
+STYLE: Any = {
+    "text.parse_math": False,  # names come from users' files
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "figure.titlesize": 10,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#EBEBEB",
+    "lines.linewidth": 1.2,
+}
+
+
+def _png(figure: Figure) -> bytes:
+    buffer = BytesIO()
+    figure.savefig(buffer, format="png", dpi=200, bbox_inches="tight")
+    return buffer.getvalue()
+
+
+def _marks(study: Study, table: pd.DataFrame) -> list[tuple[str, pd.Series, dict[str, Any]]]:
+    """The layers of the front's plot: a label, the rows, and how they are drawn."""
+    secure, binding, slips = table["secure"], table["binding"], table["slips_later"]
+    commonest = binding[secure].value_counts().index[: len(COLOURS)]
+    dot: dict[str, Any] = {"marker": "o", "markersize": 4.5, "markeredgewidth": 0}
+    line: dict[str, Any] = {"color": "black", "markerfacecolor": "none", "markeredgewidth": 0.7}
+    marks = [
+        (name, secure & (binding == name), dot | {"color": colour})
+        for name, colour in zip(commonest, COLOURS, strict=False)
+    ]
+    knee = table.index.to_series() == (knee_row(study, table) if secure.any() else -1)
+    marks += [
+        ("other limits", secure & ~binding.isin(commonest), dot | {"color": GREY, "zorder": 1.9}),
+        (
+            f"loses synchronism after the {study.criteria.window_s:g} s window",
+            secure & slips,
+            line | {"marker": "|", "markersize": 10, "markeredgewidth": 0.5, "zorder": 1.8},
+        ),
+        (
+            "confirmed by ANDES",
+            secure & (table["andes_verdict"] == "secure"),
+            line | {"marker": "o", "ms": 7},
+        ),
+        ("not secure", ~secure, {"marker": "x", "color": RED, "markersize": 7, "markeredgewidth": 1.5}),
+        ("best simultaneous transfer", knee, line | {"marker": "D", "ms": 10, "markeredgewidth": 1.2}),
+    ]
+    return [mark for mark in marks if mark[1].any()]
+
+
+@mpl.rc_context(STYLE)
+def front_png(study: Study, table: pd.DataFrame) -> bytes:
+    """One panel for each pair of corridors. A single corridor is drawn against the angle spread."""
+    labels = {
+        column: f"{corridor.name} flow (MW)"
+        for column, corridor in zip(study.flow_columns, study.corridors, strict=True)
+    }
+    if len(labels) == 1:
+        labels["angle_spread_deg"] = "Rotor angle spread (degrees)"
+    pairs, marks = list(combinations(labels, 2)), _marks(study, table)
+    across = min(len(pairs), 3)
+    down = -(-len(pairs) // across)
+    size = (7.0, 5.4) if len(pairs) == 1 else (3.6 * across, 3.2 * down + 1.2)
+    figure = Figure(figsize=size, layout="constrained")
+    for index, (x, y) in enumerate(pairs, start=1):
+        axes = figure.add_subplot(down, across, index, xlabel=labels[x], ylabel=labels[y])
+        for _, rows, style in marks:
+            axes.plot(table.loc[rows, x], table.loc[rows, y], linestyle="none", **style)
+        if len(study.corridors) == 2 and table["secure"].sum() > 1:
+            _draw_separate_maxima(axes, table.loc[table["secure"], [x, y]].to_numpy())
+    handles = [Line2D([], [], linestyle="none", label=label, **style) for label, _, style in marks]
+    figure.legend(handles=handles, loc="outside lower center", ncols=2, title="Colour: the limit that binds")
+    figure.suptitle(title(study))
+    return _png(figure)
+
+
+def _draw_separate_maxima(axes: Axes, flows: np.ndarray) -> None:
+    corner, (rightmost, highest) = flows.max(axis=0), flows[flows.argmax(axis=0)]
+    axes.plot(*np.transpose([highest, corner, rightmost]), ":", color="#666666", linewidth=0.9, zorder=1)
+    axes.plot(*corner, "+", color="#666666", markersize=8)
+    axes.annotate(
+        "both separate maxima",
+        tuple(corner),
+        (-5, -5),
+        textcoords="offset points",
+        ha="right",
+        va="top",
+        color="#666666",
+    )
+
+
+@mpl.rc_context(STYLE)
+def curves_png(study: Study, trace: Trace, heading: str) -> bytes:
+    grid, criteria = study.grid, study.criteria
+    figure = Figure(figsize=(7.6, 5.6), layout="constrained")
+    swing, voltage = figure.subplots(2, sharex=True)
+
+    angles = np.degrees(trace.delta - np.average(trace.delta, axis=1, weights=grid.machines.h)[:, None])
+    machines = [f"machine {grid.machine_name(index)}" for index in range(len(grid.machines))]
+    widest = angles[np.ptp(angles, axis=1).argmax()].argsort()
+    _draw_curves(swing, trace.t_s, angles, machines, [*widest[:0:-1][: NAMED_CURVES - 1], widest[0]])
+    swing.set(ylabel="Rotor angle from the\ncentre of inertia (degrees)", title=heading)
+
+    cleared_s = study.model.start_s + study.model.faults[0].duration_s
+    after = trace.vm[min(np.searchsorted(trace.t_s, cleared_s + 1e-6), len(trace.t_s) - 1) :]
+    buses = [f"bus {bus}" for bus in grid.buses.ids]
+    _draw_curves(voltage, trace.t_s, trace.vm, buses, after.min(axis=0).argsort()[:NAMED_CURVES].tolist())
+    voltage.axhline(criteria.dip_pu, color="black", ls="--", lw=0.8, label=f"{criteria.dip_pu:g} pu")
+    voltage.set(xlabel="Time (s)", ylabel="Bus voltage (pu)", xlim=(0, trace.t_s[-1]), ylim=(0, None))
+
+    for axes in (swing, voltage):
+        axes.axvspan(study.model.start_s, cleared_s, color=RED, alpha=0.12, linewidth=0, label="fault on")
+        if trace.t_s[-1] > criteria.window_s + 1e-3:
+            axes.axvline(criteria.window_s, color="black", ls=":", lw=1, label="window ends")
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    figure.suptitle(title(study))
+    return _png(figure)
+
+
+def _draw_curves(axes: Axes, t_s: np.ndarray, curves: np.ndarray, names: list[str], named: list[int]) -> None:
+    axes.plot(t_s, curves, color=GREY, linewidth=0.5)
+    for index, colour in zip(named, COLOURS, strict=False):
+        axes.plot(t_s, curves[:, index], color=colour, label=names[index])

@@ -1,0 +1,132 @@
+"""What a checked table comes to: the figures of summary.json, and the same in words."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ttc_gpu.report.screen import Screen
+from ttc_gpu.study.study import Study
+
+LISTED_ROWS = 10
+
+
+def knee_row(study: Study, table: pd.DataFrame) -> int:
+    """The secure row with the largest total transfer."""
+    return int(table.loc[table["secure"], study.flow_columns].sum(axis=1).idxmax())
+
+
+def describe_point(study: Study, table: pd.DataFrame, row: int) -> dict[str, Any]:
+    flows = table.loc[row, study.flow_columns].to_numpy(dtype=float)
+    return {
+        "row": row + 1,
+        "flows_mw": {corridor.name: flow for corridor, flow in zip(study.corridors, flows, strict=True)},
+        "total_mw": flows.sum(),
+        "binding": table.loc[row, "binding"],
+        "controls": {name: table.loc[row, name] for name in study.control_names},
+    }
+
+
+def findings(study: Study, table: pd.DataFrame, long_window_s: float) -> dict[str, Any]:
+    secure = table[table["secure"]]
+    slips_s = secure["slips_later_s"].dropna()
+    verdicts = ("secure", "insecure", "unchecked", "not run")
+    found: dict[str, Any] = {
+        "points": len(table),
+        "secure_points": len(secure),
+        "andes": {name.replace(" ", "_"): (table["andes_verdict"] == name).sum() for name in verdicts},
+        "slips_later": {"points": len(slips_s), "window_s": long_window_s, "earliest_s": slips_s.min()},
+    }
+    if len(slips_s):
+        found["slips_later"]["warning"] = _slip_warning(study, slips_s, len(secure))
+    if len(secure):
+        knee = describe_point(study, table, knee_row(study, table))
+        separate_mw = secure[study.flow_columns].max().sum()
+        found["maxima"] = {
+            corridor.name: describe_point(study, table, int(secure[column].idxmax()))
+            for corridor, column in zip(study.corridors, study.flow_columns, strict=True)
+        }
+        found |= {"knee": knee, "sum_of_maxima_mw": separate_mw}
+        found["overstatement_mw"] = separate_mw - knee["total_mw"]
+    return found
+
+
+def _slip_warning(study: Study, slips_s: pd.Series, count: int) -> str:
+    criteria = study.criteria
+    advice = "criteria=operational (15 s, 180 degrees)"
+    if criteria.window_s >= 15 and criteria.angle_deg <= 180:
+        advice = "a longer criteria.window_s than criteria=operational has"
+    return (
+        f"{len(slips_s)} of {count} secure points hold for the {criteria.window_s:g} s window but lose "
+        f"synchronism later, the first at {slips_s.min():.1f} s. Do not operate at them: use {advice}."
+    )
+
+
+def title(study: Study) -> str:
+    fault, criteria = study.model.faults[0], study.criteria
+    return (
+        f"{study.name}: fault at {fault.name}, cleared in {fault.duration_s:g} s; "
+        f"{criteria.window_s:g} s window, {criteria.angle_deg:g} degrees"
+    )
+
+
+def show_findings(screen: Screen, study: Study, table: pd.DataFrame, found: dict[str, Any]) -> None:
+    if "knee" in found:
+        points = {f"{name} maximum": point for name, point in found["maxima"].items()}
+        if len(points) > 1:
+            points["Best simultaneous"] = found["knee"]
+        show_points(screen, study, points)
+        if len(study.corridors) > 1:
+            total_mw, over_mw = found["knee"]["total_mw"], found["overstatement_mw"]
+            share = f" ({over_mw / total_mw:.1%})" if total_mw > 0 else ""
+            screen.say(
+                f"The separate maxima add up to {found['sum_of_maxima_mw']:.1f} MW, which overstates the "
+                f"best simultaneous transfer by {over_mw:.1f} MW{share}."
+            )
+    screen.say(
+        f"{found['secure_points']} of {found['points']} points are secure. {_andes_words(found['andes'])}"
+    )
+    _show_failures(screen, study, table)
+    slips = found["slips_later"]
+    if slips["points"]:
+        screen.say(slips["warning"], "bold yellow")
+    elif found["secure_points"]:
+        screen.say(f"No secure point loses synchronism within {slips['window_s']:g} s.")
+
+
+def show_points(screen: Screen, study: Study, points: dict[str, dict[str, Any]]) -> None:
+    headers = ["", *(f"{corridor.name} MW" for corridor in study.corridors), "Total MW", "What binds"]
+    rows = [
+        [label, *map(_mw, (*point["flows_mw"].values(), point["total_mw"])), point["binding"]]
+        for label, point in points.items()
+    ]
+    screen.table(headers, rows)
+
+
+def _mw(value: float) -> str:
+    return f"{value:.1f}" if np.isfinite(value) else "-"
+
+
+def _andes_words(counts: dict[str, int]) -> str:
+    rerun = counts["secure"] + counts["insecure"] + counts["unchecked"]
+    if not rerun:
+        return "None was rerun in ANDES."
+    words = f"ANDES reran {rerun}: {counts['secure']} secure"
+    if counts["insecure"]:
+        words += f", {counts['insecure']} insecure"
+    if counts["unchecked"]:
+        words += f", {counts['unchecked']} unchecked (it did not converge)"
+    return words + "."
+
+
+def _show_failures(screen: Screen, study: Study, table: pd.DataFrame) -> None:
+    failed = table[~table["secure"]]
+    for row, point in failed.head(LISTED_ROWS).iterrows():
+        flows = ", ".join(_mw(point[column]) for column in study.flow_columns)
+        ours = f"fails on {point['binding']}" if point["margin"] < 0 else "passes here"
+        andes = f"; ANDES: {point['andes_verdict']}"
+        if point["andes_verdict"] == "insecure":
+            andes += f", {point['andes_binding']}"
+        screen.say(f"Not secure: row {row + 1} ({flows} MW) {ours}{andes}.", "bold red")
+    if len(failed) > LISTED_ROWS:
+        screen.say(f"{len(failed) - LISTED_ROWS} more rows are not secure.", "bold red")

@@ -1,0 +1,44 @@
+"""The terminal. Text goes out as it is: users' names are never read as markup."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+PIPED_WIDTH = 200
+
+
+class Screen:
+    def __init__(self, quiet: bool = False) -> None:
+        width = None if sys.stdout.isatty() else PIPED_WIDTH
+        self._console = Console(quiet=quiet, width=width, markup=False, emoji=False, highlight=False)
+        self._bars = Console(stderr=True)
+        self._live = not quiet and sys.stderr.isatty()
+
+    def say(self, text: str, style: str | None = None) -> None:
+        self._console.print(text, style=style, soft_wrap=True)
+
+    def table(self, headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        """The first and the last column are text, the others figures."""
+        table = Table(box=box.SIMPLE_HEAD)
+        for index, header in enumerate(headers):
+            table.add_column(header, justify="right" if 0 < index < len(headers) - 1 else "left")
+        for row in rows:
+            table.add_row(*row)
+        self._console.print(table)
+
+    @contextmanager
+    def progress(self, label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+        """Yields a function that takes the number of steps just done."""
+        if not self._live:
+            yield lambda _: None
+            return
+        count = [MofNCompleteColumn()] if total else []
+        columns = (TextColumn(label, markup=False), BarColumn(), *count, TimeElapsedColumn())
+        with Progress(*columns, console=self._bars, transient=True) as bar:
+            task = bar.add_task(label, total=total)
+            yield lambda done: bar.advance(task, done)

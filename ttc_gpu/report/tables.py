@@ -1,0 +1,43 @@
+"""Result tables: an evaluation, and the checks that each row has had since."""
+
+import numpy as np
+import pandas as pd
+
+from ttc_gpu.study.evaluate import Evaluation
+from ttc_gpu.study.study import Study
+from ttc_gpu.study.table import evaluation_table
+from ttc_gpu.study.verify import Verification
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def checked_table(study: Study, points: Evaluation, checks: str) -> pd.DataFrame:
+    return evaluation_table(study, points).assign(checks=checks)
+
+
+def add_check(table: pd.DataFrame, rows: np.ndarray, name: str) -> None:
+    table.loc[rows, "checks"] += f"+{name}"
+
+
+def add_long_run(table: pd.DataFrame, long_run: Evaluation) -> None:
+    later = np.isfinite(long_run.slip_s) & table["slip_s"].isna().to_numpy()
+    table["slips_later"] = later
+    table["slips_later_s"] = np.where(later, long_run.slip_s, np.nan)
+    add_check(table, np.ones(len(table), dtype=bool), "long_run")
+
+
+def add_andes(table: pd.DataFrame, andes: Verification) -> None:
+    """ANDES can withdraw a secure verdict, but never grant one."""
+    table["secure"] &= andes.verdict != "insecure"
+    table["andes_verdict"] = andes.verdict
+    table["andes_angle_spread_deg"] = andes.angle_spread_deg
+    table["andes_dip_s"] = andes.dip_s
+    table["andes_flow_error_mw"] = andes.flow_error_mw
+    table["andes_binding"] = andes.binding
+    add_check(table, np.isin(andes.verdict, ("secure", "insecure")), "andes")
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """Numbers are written in full, so they read back exactly. No cell starts with a user's text."""
+    header = [f"'{name}" if name.startswith(FORMULA_STARTS) else name for name in table.columns]
+    return table.to_csv(index=False, header=header, lineterminator="\n").encode()

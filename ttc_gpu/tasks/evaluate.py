@@ -1,0 +1,55 @@
+"""task=evaluate: score given dispatches."""
+
+import numpy as np
+import pandas as pd
+
+from ttc_gpu.arrays import Floats
+from ttc_gpu.errors import InputError
+from ttc_gpu.report.findings import title
+from ttc_gpu.report.tables import add_check, checked_table
+from ttc_gpu.study.certify import recheck
+from ttc_gpu.study.evaluate import Evaluator
+from ttc_gpu.tasks.job import Job
+from ttc_gpu.tasks.points import Points, read_points
+from ttc_gpu.tasks.result import Result
+from ttc_gpu.tasks.study import study_of
+
+READS = ("points",)
+PART_ROWS = {"andes": 16}  # between steps of the progress bar
+FAST_PART_ROWS = 50_000
+
+
+def run(job: Job, points: Points | None = None) -> Result:
+    config, screen = job.config, job.screen
+    if config.verify.count(auto=0) != 0:
+        raise InputError("verify: task=evaluate does not run ANDES; use task=verify points=FILE.csv")
+    study = study_of(config)
+    x = read_points(study, config.points if points is None else points)
+    with Evaluator(study, config.backend) as evaluator, job.timed("evaluate"):
+        screen.say(title(study), "bold")
+        size, parts = PART_ROWS.get(evaluator.engine.name, FAST_PART_ROWS), []
+        with screen.progress("Evaluating", len(x)) as advance:
+            for part in np.split(x, range(size, len(x), size)):
+                parts.append(_score(job, evaluator, part))
+                advance(len(part))
+    table = pd.concat(parts, ignore_index=True)
+    job.discard("summary.json")
+    job.write_table("evaluated.csv", table)
+
+    secure, causes = table["secure"].sum(), table.loc[~table["secure"], "binding_check"].value_counts()
+    screen.say(f"{secure:,} of {len(table):,} dispatches are secure.")
+    for cause, count in causes.items():
+        screen.say(f"  {count:,} fail on {cause}")
+    found = {"points": len(table), "secure_points": secure, "failures": causes.to_dict()}
+    return job.finish(evaluator, table, found, ok=True)
+
+
+def _score(job: Job, evaluator: Evaluator, x: Floats) -> pd.DataFrame:
+    config, study, engine = job.config, evaluator.study, evaluator.engine.name
+    evaluation = evaluator.evaluate(x)
+    if not config.recheck or engine == "andes":
+        return checked_table(study, evaluation, engine)
+    evaluation, rechecked = recheck(study, evaluation, config.backend, config.certify)
+    table = checked_table(study, evaluation, engine)
+    add_check(table, rechecked, "float64")
+    return table

@@ -1,0 +1,89 @@
+"""One run of a task: its config, its screen, its clock and its folder."""
+
+import json
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ttc_gpu.config import RunConfig, config_yaml
+from ttc_gpu.report.screen import Screen
+from ttc_gpu.report.tables import csv_bytes
+from ttc_gpu.study.evaluate import Evaluator
+from ttc_gpu.tasks.folder import write_file
+from ttc_gpu.tasks.result import Result
+
+FORMAT_VERSION = 1
+PACKAGES = ("ttc-gpu", "andes", "hydra-core", "llvmlite", "numpy", "pymoo", "scipy", "torch")
+
+
+@dataclass
+class Job:
+    config: RunConfig
+    folder: Path | None
+    screen: Screen
+    started: float = field(default_factory=perf_counter)
+    seconds: dict[str, float] = field(default_factory=lambda: {"search": 0.0})
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        start = perf_counter()
+        yield
+        self.seconds[stage] = perf_counter() - start
+
+    def write_table(self, name: str, table: pd.DataFrame) -> None:
+        if self.folder:
+            write_file(self.folder / "config.yaml", config_yaml(self.config).encode())
+            write_file(self.folder / name, csv_bytes(table))
+
+    def discard(self, *names: str) -> None:
+        """Remove what an overwritten run left, so that it cannot pass for this run's."""
+        if self.folder:
+            for name in names:
+                (self.folder / name).unlink(missing_ok=True)
+
+    def finish(self, evaluator: Evaluator, table: pd.DataFrame, found: dict[str, Any], ok: bool) -> Result:
+        """summary.json comes last: a folder that has one is complete."""
+        seconds = self.seconds | {"total": perf_counter() - self.started}
+        summary = _plain(
+            {
+                "format_version": FORMAT_VERSION,
+                "task": self.config.task,
+                "ok": ok,
+                "system": self.config.system.name,
+                "backend": evaluator.engine.name,
+                "evaluations": evaluator.evaluations,
+                "transient_simulations": evaluator.transient_simulations,
+                "seconds": {stage: round(value, 3) for stage, value in seconds.items()},
+                **found,
+                "versions": _versions(),
+            }
+        )
+        if self.folder:
+            write_file(self.folder / "summary.json", (json.dumps(summary, indent=2) + "\n").encode())
+            self.screen.say(f"Results are in {self.folder} ({seconds['total']:.1f} s).")
+        return Result(table, summary, ok, self.folder)
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
+
+
+def _plain(value: Any) -> Any:
+    """Python's own types, with None for NaN, which JSON lacks."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not np.isfinite(value) else value

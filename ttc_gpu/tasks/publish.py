@@ -1,0 +1,58 @@
+"""The last steps of any task that ends in a front: the ANDES check, the words and the figures."""
+
+from typing import Any
+
+import pandas as pd
+
+from ttc_gpu.report.findings import findings, knee_row, show_findings
+from ttc_gpu.report.tables import add_andes
+from ttc_gpu.study.certify import fine_backend
+from ttc_gpu.study.evaluate import Evaluation, Evaluator
+from ttc_gpu.study.study import Study
+from ttc_gpu.study.verify import verify_in_andes
+from ttc_gpu.tasks.folder import write_file
+from ttc_gpu.tasks.job import Job
+
+
+def long_window_s(job: Job) -> float:
+    return job.config.certify.window_factor * job.config.criteria.window_s
+
+
+def check_in_andes(
+    job: Job, study: Study, points: Evaluation, table: pd.DataFrame, count: int | None
+) -> None:
+    config, total = job.config, len(points) if count is None else min(count, len(points))
+    with job.timed("verify"), job.screen.progress("Rerunning in ANDES", total) as advance:
+        add_andes(
+            table, verify_in_andes(study, points, count, config.certify, config.backend.threads, advance)
+        )
+
+
+def publish(job: Job, study: Study, table: pd.DataFrame, name: str) -> dict[str, Any]:
+    job.discard("summary.json", "front.png", "knee.png")
+    job.write_table(name, table)
+    found = findings(study, table, long_window_s(job))
+    if len(table):
+        show_findings(job.screen, study, table, found)
+    if job.folder and len(table):
+        from ttc_gpu.report.figures import front_png
+
+        write_file(job.folder / "front.png", front_png(study, table))
+        if table["secure"].any():
+            write_file(job.folder / "knee.png", _knee_png(job, study, table.loc[knee_row(study, table)]))
+    return found
+
+
+def _knee_png(job: Job, study: Study, knee: pd.Series) -> bytes:
+    from ttc_gpu.report.figures import curves_png
+
+    flows = ", ".join(
+        f"{corridor.name} = {knee[column]:.1f} MW"
+        for corridor, column in zip(study.corridors, study.flow_columns, strict=True)
+    )
+    heading, traced = f"Best simultaneous transfer: {flows}", study
+    if knee["slips_later"]:
+        heading += f"; slips at {knee['slips_later_s']:.1f} s"
+        traced = study.with_window(long_window_s(job))
+    with Evaluator(traced, fine_backend(job.config.backend, job.config.certify)) as fine:
+        return curves_png(study, fine.trace(knee[study.control_names].to_numpy(dtype=float)), heading)

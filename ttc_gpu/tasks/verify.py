@@ -1,0 +1,46 @@
+"""task=verify: put a finished run's front, or any dispatches, through every check and through ANDES."""
+
+from pathlib import Path
+
+from ttc_gpu.config import with_stored_study
+from ttc_gpu.errors import InputError
+from ttc_gpu.report.findings import title
+from ttc_gpu.report.tables import add_long_run, checked_table
+from ttc_gpu.study.certify import fine_backend
+from ttc_gpu.study.evaluate import Evaluator
+from ttc_gpu.tasks.job import Job
+from ttc_gpu.tasks.points import Points, read_points
+from ttc_gpu.tasks.publish import check_in_andes, long_window_s, publish
+from ttc_gpu.tasks.result import Result
+from ttc_gpu.tasks.study import study_of
+
+READS = ("points", "run")
+
+
+def run(job: Job, points: Points | None = None) -> Result:
+    points = job.config.points if points is None else points
+    if job.config.run is not None:
+        earlier = Path(job.config.run).expanduser()
+        if job.folder and job.folder.resolve() == earlier.resolve():
+            raise InputError("out: choose a folder other than the run's own, which is kept as it is")
+        job.config = with_stored_study(job.config, earlier)
+        points = earlier / "front.csv" if points is None else points
+    elif points is None:
+        raise InputError("task=verify: give run=DIR, a finished run's folder, or points=FILE.csv")
+    config = job.config
+    study, andes_points = study_of(config), config.verify.count(auto=None)
+    x, backend = read_points(study, points), fine_backend(config.backend, config.certify)
+
+    with (
+        Evaluator(study, backend) as fine,
+        Evaluator(study.with_window(long_window_s(job)), backend) as longer,
+        job.timed("certify"),
+    ):
+        job.screen.say(title(study), "bold")
+        with job.screen.progress("Rechecking"):
+            evaluation = fine.evaluate(x)
+            table = checked_table(study, evaluation, "float64")
+            add_long_run(table, longer.evaluate(x))
+    check_in_andes(job, study, evaluation, table, andes_points)
+    found = publish(job, study, table, "verified.csv")
+    return job.finish(fine, table, found, ok=bool(table["secure"].all() and not found["andes"]["unchecked"]))
