@@ -64,7 +64,7 @@ class AndesEngine(Engine):
 
     def close(self) -> None:
         if self._executor is not None:
-            self._executor.shutdown(kill_workers=True)
+            self._executor.shutdown()
             self._executor = None
 
     def _alone(self, case: Cases) -> Swing:

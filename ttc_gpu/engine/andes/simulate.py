@@ -15,9 +15,10 @@ from ttc_gpu.engine.andes.power_flow import converges
 from ttc_gpu.engine.andes.session import System
 from ttc_gpu.engine.types import Cases, Model, Solution, Status, Trace
 
-TOLERANCE = 1e-6  # on Newton's last correction
+TOLERANCE = 1e-4  # ANDES's default; 1e-8 moves a stressed swing far less than the step does
 EVENT_STEP_S = 1e-4
 LOW_PU = 0.2  # below this a bus angle can turn faster than Newton follows
+MANY_ITERATIONS = 5  # beyond six ANDES shortens its steps
 FALSE_ROOT_PU = 1e-7
 
 
@@ -92,7 +93,7 @@ class _Watch:
         if np.ptp(system.GENCLS.delta.v + self.turns) >= self.stop_rad:
             tds.busted = True
         hard = self.careful or after_event or not tds.converged
-        hard = hard or (t_s > self.clear_s and system.Bus.v.v.min() < LOW_PU)
+        hard = hard or tds.niter > MANY_ITERATIONS or system.Bus.v.v.min() < LOW_PU
         tds.config.honest = int(hard)
         if hard:
             guess_voltages(system)
