@@ -12,6 +12,7 @@ from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.utils import setup_globals
 from hydra.types import RunMode
@@ -61,7 +62,7 @@ def sweep(
         return job(load, f"Job {hydra.job.num}: {' '.join(words)}")
 
     with plain_errors():
-        shared = _compose(overrides, folder, RunMode.MULTIRUN)
+        shared = _compose(_first_job(overrides), folder, RunMode.MULTIRUN)
         root = _quoted(claim(shared.out, shared.overwrite).as_posix())
         try:
             batches = Hydra.create_main_hydra2("ttc", _search_path(folder)).multirun(
@@ -70,6 +71,15 @@ def sweep(
         finally:
             GlobalHydra.instance().clear()
     return [result.return_value for batch in batches for result in batch]
+
+
+def _first_job(overrides: Sequence[str]) -> list[str]:
+    """Hydra writes to a sweep's folder before it looks at the swept keys, so they are tried here first."""
+    parsed = OverridesParser.create().parse_overrides([*map(_rewritten, overrides)])
+    return [
+        f"{item.get_key_element()}={next(item.sweep_string_iterator())}" if item.is_discrete_sweep() else word
+        for word, item in zip(overrides, parsed, strict=True)
+    ]
 
 
 def _user_folder(config_dir: str | Path | None) -> Path | None:
@@ -121,7 +131,7 @@ def _typed(composed: DictConfig, hydra: DictConfig, folder: Path | None) -> RunC
             composed.fault[other] = None
     # Merging again catches the keys that `+key=value` forced past the schema.
     plain = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
-    config = cast(RunConfig, OmegaConf.to_object(OmegaConf.merge(RunConfig, plain)))  # type: ignore[arg-type]
+    config = cast(RunConfig, OmegaConf.to_object(OmegaConf.merge(RunConfig, plain)))
 
     choices, keys = hydra.runtime.choices, [_key(override) for override in hydra.overrides.task]
     for group, choice in choices.items():

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from io import StringIO
 from math import isfinite, nan
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from ttc_gpu.errors import InputError
 from ttc_gpu.report.columns import column_key
 from ttc_gpu.study.study import Study
 
-Points = str | Path | pd.DataFrame | ArrayLike
+Points: TypeAlias = str | Path | pd.DataFrame | ArrayLike
 
 
 def read_points(study: Study, points: Points | None) -> Floats:
