@@ -10,7 +10,7 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-task: optimize  # optimize, evaluate or verify
+task: optimize
 seed: 0
 evaluations: 40000
 

@@ -22,13 +22,14 @@ tasks:
   ttc                                 the IEEE 39-bus front, in a new folder under runs/
   ttc task=evaluate points=FILE.csv   score your own dispatches
   ttc task=verify run=DIR             rerun a finished run's whole front in ANDES
+  ttc task=bench                      time every engine on this machine against ANDES
 
 settings (the default first):
   system=ieee39|ieee68                the grid, its corridors, controls and limits
   criteria=paper|operational          5 s and 360 degrees, or 15 s and 180 degrees
   fault.duration_s=0.12               also fault.bus=16 and fault.trip=[15-16]
   optimizer=frrmab|nsga2              with evaluations=40000 and seed=0
-  backend=auto|cpu|torch|andes        the engine that simulates
+  backend=auto|cpu|torch|triton|andes the engine that simulates
   verify=10|front|none                how many points ANDES reruns
   out=DIR                             a new or empty folder, unless overwrite=true"""
 

@@ -23,7 +23,7 @@ from ttc_gpu.config.paths import CONF, DATA, find_case
 from ttc_gpu.config.schema import STUDY_KEYS, RunConfig
 from ttc_gpu.errors import InputError
 
-SHORTHANDS = {"verify": "verify.points"}
+SHORTHANDS = {"verify": "verify.points", "bench": "bench.suite"}
 PATH_KEYS = ("out", "points", "run", "system.case")
 
 

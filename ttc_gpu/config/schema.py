@@ -1,6 +1,8 @@
 """The type of conf/config.yaml. Every file of a group is checked against it, so none needs a header."""
 
 from dataclasses import dataclass, field
+from math import inf
+from operator import attrgetter
 from typing import Any
 
 from ttc_gpu.engine.settings import BackendSpec
@@ -8,6 +10,7 @@ from ttc_gpu.errors import InputError
 from ttc_gpu.study.spec import CertifySpec, CriteriaSpec, FaultSpec, LimitsSpec, OptimizerSpec, SystemSpec
 
 STUDY_KEYS = ("system", "fault", "criteria")
+AT_LEAST = {"seed": 0, "seeds": 1, "bench.rows": 1, "bench.andes_rows": 1, "bench.patience_s": 0}
 
 
 @dataclass
@@ -42,9 +45,19 @@ class VerifySpec:
 
 
 @dataclass
+class BenchSpec:
+    suite: str = "engines"
+    engines: list[str] = field(default_factory=list)  # besides ANDES; none named is all
+    rows: int = 100_000  # the largest batch; the API is also timed on ten times as many
+    andes_rows: int = 20  # on which errors are measured
+    patience_s: float = 15.0  # no batch is tried that should take longer
+
+
+@dataclass
 class RunConfig:
     task: str = "optimize"
     seed: int = 0
+    seeds: int = 1
     evaluations: int = 40_000
     out: str | None = None
     overwrite: bool = False
@@ -58,3 +71,10 @@ class RunConfig:
     criteria: CriteriaSpec = field(default_factory=CriteriaSpec)
     optimizer: OptimizerSpec = field(default_factory=OptimizerSpec)
     backend: BackendSpec = field(default_factory=BackendSpec)
+    bench: BenchSpec = field(default_factory=BenchSpec)
+
+    def __post_init__(self) -> None:
+        for key, least in AT_LEAST.items():
+            value = attrgetter(key)(self)
+            if value is not None and not least <= value < inf:
+                raise InputError(f"{key}: must be at least {least}, not {value}")

@@ -13,6 +13,8 @@ class Engine(ABC):
     name: str
     chunk_rows: int  # callers pass at most this many rows at once, which bounds memory
     concurrent_calls = 1  # how many threads may call it at once
+    on_gpu = False
+    reason = ""  # why backend=auto chose it
 
     def __init__(self, model: Model, spec: BackendSpec) -> None:
         self.model = model

@@ -21,7 +21,8 @@ class BatchedEngine(Engine):
         super().__init__(model, spec)
         self.network = Network.of(model)
         self.schedule = Schedule(model.grid)
-        self.initialise = Initialiser(model, min(spec.step_s, longest_step_s(model, self.network)))
+        self.step_s = min(spec.step_s, longest_step_s(model, self.network))
+        self.initialise = Initialiser(model, self.step_s)
 
     @abstractmethod
     def solve(self, cases: Cases, vm: Floats, va: Floats) -> PowerFlow:

@@ -1,27 +1,61 @@
 """From a back end's name to its engine. Each is imported only when chosen."""
 
+from dataclasses import replace
+from importlib import import_module
+
+from ttc_gpu.engine import gpu
 from ttc_gpu.engine.base import Engine
 from ttc_gpu.engine.settings import BackendSpec
 from ttc_gpu.engine.types import Model
 from ttc_gpu.errors import InputError, nearest
 
-BACKENDS = ("auto", "cpu", "torch", "andes")
+ENGINES = {
+    "cpu": ("simd", "SimdEngine"),
+    "torch": ("reference", "TorchEngine"),
+    "triton": ("fused", "TritonEngine"),
+    "andes": ("andes", "AndesEngine"),
+}
+BACKENDS = ("auto", *ENGINES)
 LONGEST_STEP_S = 0.05
 
 
 def make_engine(model: Model, spec: BackendSpec) -> Engine:
     _check(spec)
-    if spec.name == "torch":
-        from ttc_gpu.engine.reference import TorchEngine
+    if spec.name == "auto":
+        return _fastest(model, spec)
+    engine = _build(model, spec)
+    if engine.on_gpu and (cause := gpu.why_untrusted(engine)):
+        raise InputError(f"backend={spec.name}: not used, as {cause}; use backend=cpu")
+    return engine
 
-        return TorchEngine(model, spec)
-    if spec.name == "andes":
-        from ttc_gpu.engine.andes import AndesEngine
 
-        return AndesEngine(model, spec)
-    from ttc_gpu.engine.simd import SimdEngine
+def _build(model: Model, spec: BackendSpec) -> Engine:
+    package, name = ENGINES[spec.name]
+    try:
+        module = import_module(f"ttc_gpu.engine.{package}")
+    except ModuleNotFoundError as error:
+        raise InputError(f"backend={spec.name}: {error.name} is not installed (see docs/gpu.md)") from error
+    engine: Engine = getattr(module, name)(model, spec)
+    return engine
 
-    return SimdEngine(model, spec)
+
+def _fastest(model: Model, spec: BackendSpec) -> Engine:
+    obstacle = "float64 is slow on most GPUs" if spec.dtype == "float64" else gpu.why_no_gpu()
+    reasons = [obstacle] if obstacle else []
+    device = "cuda" if spec.device == "cpu" else spec.device
+    for name in () if obstacle else ("triton", "torch"):
+        try:
+            engine = _build(model, replace(spec, name=name, device=device))
+            cause = gpu.why_untrusted(engine)
+        except Exception as error:  # drivers and compilers raise anything, and the next engine may still work
+            cause = (str(error).strip() or type(error).__name__).splitlines()[0]
+        if cause is None:
+            engine.reason = "; ".join([*reasons, f"on {device} it agrees with the float64 reference"])
+            return engine
+        reasons.append(f"{name} was passed over: {cause}")
+    engine = _build(model, replace(spec, name="cpu"))
+    engine.reason = "; ".join(reasons)
+    return engine
 
 
 def _check(spec: BackendSpec) -> None:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 @dataclass
 class BackendSpec:
-    name: str = "auto"  # auto, cpu, torch or andes
+    name: str = "auto"  # auto, cpu, torch, triton or andes
     dtype: str = "float32"  # of the swing; float32 or float64
     step_s: float = 0.02  # the longest integration step; steps shrink to land on events
-    device: str = "cpu"  # torch only
+    device: str = "cpu"  # of the torch and triton engines
     threads: int | None = None  # threads or ANDES processes; None takes every core
 
 

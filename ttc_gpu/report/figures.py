@@ -1,10 +1,8 @@
-"""The front, and the curves of one dispatch, as PNG. No pyplot: a caller's own figures are left alone."""
+"""The front, and the curves of one dispatch."""
 
-from io import BytesIO
 from itertools import combinations
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,33 +11,10 @@ from matplotlib.lines import Line2D
 
 from ttc_gpu.engine import Trace
 from ttc_gpu.report.findings import knee_row, title
+from ttc_gpu.report.style import COLOURS, GREY, RED
 from ttc_gpu.study.study import Study
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
-GREY, RED = "#A8A8A8", "#C00000"
 NAMED_CURVES = 3
-STYLE: Any = {
-    "text.parse_math": False,  # names come from users' files
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "figure.titlesize": 10,
-    "legend.fontsize": 8,
-    "legend.frameon": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,
-    "grid.color": "#EBEBEB",
-    "lines.linewidth": 1.2,
-}
-
-
-def _png(figure: Figure) -> bytes:
-    buffer = BytesIO()
-    figure.savefig(buffer, format="png", dpi=200, bbox_inches="tight")
-    return buffer.getvalue()
 
 
 def _marks(study: Study, table: pd.DataFrame) -> list[tuple[str, pd.Series, dict[str, Any]]]:
@@ -71,8 +46,7 @@ def _marks(study: Study, table: pd.DataFrame) -> list[tuple[str, pd.Series, dict
     return [mark for mark in marks if mark[1].any()]
 
 
-@mpl.rc_context(STYLE)
-def front_png(study: Study, table: pd.DataFrame) -> bytes:
+def front_figure(study: Study, table: pd.DataFrame) -> Figure:
     """One panel for each pair of corridors. A single corridor is drawn against the angle spread."""
     labels = {
         column: f"{corridor.name} flow (MW)"
@@ -84,7 +58,7 @@ def front_png(study: Study, table: pd.DataFrame) -> bytes:
     across = min(len(pairs), 3)
     down = -(-len(pairs) // across)
     size = (7.0, 5.4) if len(pairs) == 1 else (3.6 * across, 3.2 * down + 1.2)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Figure(figsize=size)
     for index, (x, y) in enumerate(pairs, start=1):
         axes = figure.add_subplot(down, across, index, xlabel=labels[x], ylabel=labels[y])
         for _, rows, style in marks:
@@ -94,7 +68,7 @@ def front_png(study: Study, table: pd.DataFrame) -> bytes:
     handles = [Line2D([], [], linestyle="none", label=label, **style) for label, _, style in marks]
     figure.legend(handles=handles, loc="outside lower center", ncols=2, title="Colour: the limit that binds")
     figure.suptitle(title(study))
-    return _png(figure)
+    return figure
 
 
 def _draw_separate_maxima(axes: Axes, flows: np.ndarray) -> None:
@@ -112,10 +86,9 @@ def _draw_separate_maxima(axes: Axes, flows: np.ndarray) -> None:
     )
 
 
-@mpl.rc_context(STYLE)
-def curves_png(study: Study, trace: Trace, heading: str) -> bytes:
+def curves_figure(study: Study, trace: Trace, heading: str) -> Figure:
     grid, criteria = study.grid, study.criteria
-    figure = Figure(figsize=(7.6, 5.6), layout="constrained")
+    figure = Figure(figsize=(7.6, 5.6))
     swing, voltage = figure.subplots(2, sharex=True)
 
     angles = np.degrees(trace.delta - np.average(trace.delta, axis=1, weights=grid.machines.h)[:, None])
@@ -137,7 +110,7 @@ def curves_png(study: Study, trace: Trace, heading: str) -> bytes:
             axes.axvline(criteria.window_s, color="black", ls=":", lw=1, label="window ends")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     figure.suptitle(title(study))
-    return _png(figure)
+    return figure
 
 
 def _draw_curves(axes: Axes, t_s: np.ndarray, curves: np.ndarray, names: list[str], named: list[int]) -> None:

@@ -3,7 +3,9 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
+import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -31,6 +33,15 @@ class Screen:
             table.add_row(*row)
         self._console.print(table)
 
+    def frame(self, frame: pd.DataFrame) -> None:
+        table = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
+        for name, column in frame.items():
+            side: Any = "right" if pd.api.types.is_numeric_dtype(column) else "left"
+            table.add_column(str(name).replace("_", " "), justify=side, overflow="fold")
+        for row in frame.itertuples(index=False):
+            table.add_row(*map(_cell, row))
+        self._console.print(table)
+
     @contextmanager
     def progress(self, label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
         """Yields a function that takes the number of steps just done."""
@@ -42,3 +53,9 @@ class Screen:
         with Progress(*columns, console=self._bars, transient=True) as bar:
             task = bar.add_task(label, total=total)
             yield lambda done: bar.advance(task, done)
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    return "" if value != value else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

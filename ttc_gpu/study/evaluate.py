@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttc_gpu.arrays import Flags, Floats, Ints, join, put, take
-from ttc_gpu.engine import BackendSpec, Cases, Solution, Status, Swing, Trace, make_engine
+from ttc_gpu.engine import BackendSpec, Cases, Engine, Solution, Status, Swing, Trace, make_engine
 from ttc_gpu.errors import InputError
 from ttc_gpu.study.criteria import Checks
 from ttc_gpu.study.flows import Meters
@@ -48,10 +48,10 @@ class Evaluation:
 class Evaluator:
     """A study on an engine. Close it, or use it in a `with` block."""
 
-    def __init__(self, study: Study, backend: BackendSpec) -> None:
+    def __init__(self, study: Study, backend: BackendSpec | Engine) -> None:
         self.study = study
         self.checks = Checks(study)
-        self.engine = make_engine(study.model, backend)
+        self.engine = backend if isinstance(backend, Engine) else make_engine(study.model, backend)
         self.evaluations = 0
         self.transient_simulations = 0
         corridors = study.corridors

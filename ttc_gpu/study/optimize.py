@@ -1,6 +1,6 @@
 """Runs a search on a study."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 
@@ -52,14 +52,31 @@ def search_front(
     evaluations: int,
     progress: Callable[[int], None] | None = None,
 ) -> Found:
+    return search_fronts(evaluator, optimizer, [seed], evaluations, progress)[0]
+
+
+def search_fronts(
+    evaluator: Evaluator,
+    optimizer: OptimizerSpec,
+    seeds: Sequence[int],
+    evaluations: int,
+    progress: Callable[[int], None] | None = None,
+) -> list[Found]:
+    """One search for each seed, in lock-step: the offspring of all of them make one batch."""
     if evaluations < 1:
         raise InputError(f"evaluations: must be at least 1, not {evaluations}")
-    searcher, batches, left = make_search(evaluator.study, optimizer, seed), [], evaluations
+    searchers = [make_search(evaluator.study, optimizer, seed) for seed in seeds]
+    histories: list[list[Evaluation]] = [[] for _ in seeds]
+    left = dict.fromkeys(range(len(seeds)), evaluations)
     while left:
-        batch = evaluator.evaluate(searcher.propose(left))
-        searcher.absorb(-batch.flows_mw, batch.violation)
-        batches.append(batch)
-        left -= len(batch)
+        proposals = {run: searchers[run].propose(limit) for run, limit in left.items()}
+        batch, first = evaluator.evaluate(np.vstack(list(proposals.values()))), 0
+        for run, x in proposals.items():
+            own = take(batch, slice(first, first + len(x)))
+            searchers[run].absorb(-own.flows_mw, own.violation)
+            histories[run].append(own)
+            first, left[run] = first + len(x), left[run] - len(x)
+        left = {run: limit for run, limit in left.items() if limit}
         if progress:
             progress(len(batch))
-    return Found(join(batches))
+    return [Found(join(history)) for history in histories]

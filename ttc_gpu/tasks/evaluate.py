@@ -25,8 +25,8 @@ def run(job: Job, points: Points | None = None) -> Result:
         raise InputError("verify: task=evaluate does not run ANDES; use task=verify points=FILE.csv")
     study = study_of(config)
     x = read_points(study, config.points if points is None else points)
-    with Evaluator(study, config.backend) as evaluator, job.timed("evaluate"):
-        screen.say(title(study), "bold")
+    screen.say(title(study), "bold")
+    with job.evaluator(study) as evaluator, job.timed("evaluate"):
         size, parts = PART_ROWS.get(evaluator.engine.name, FAST_PART_ROWS), []
         with screen.progress("Evaluating", len(x)) as advance:
             for part in np.split(x, range(size, len(x), size)):
@@ -41,7 +41,7 @@ def run(job: Job, points: Points | None = None) -> Result:
     for cause, count in causes.items():
         screen.say(f"  {count:,} fail on {cause}")
     found = {"points": len(table), "secure_points": secure, "failures": causes.to_dict()}
-    return job.finish(evaluator, table, found, ok=True)
+    return job.finish(table, found, ok=True)
 
 
 def _score(job: Job, evaluator: Evaluator, x: Floats) -> pd.DataFrame:

@@ -2,23 +2,28 @@
 
 import json
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ttc_gpu.config import RunConfig, config_yaml
+from ttc_gpu.engine import BackendSpec
 from ttc_gpu.report.screen import Screen
 from ttc_gpu.report.tables import csv_bytes
 from ttc_gpu.study.evaluate import Evaluator
+from ttc_gpu.study.study import Study
 from ttc_gpu.tasks.folder import write_file
 from ttc_gpu.tasks.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 PACKAGES = ("ttc-gpu", "andes", "hydra-core", "llvmlite", "numpy", "pymoo", "scipy", "torch")
@@ -31,12 +36,30 @@ class Job:
     screen: Screen
     started: float = field(default_factory=perf_counter)
     seconds: dict[str, float] = field(default_factory=lambda: {"search": 0.0})
+    evaluators: list[Evaluator] = field(default_factory=list)
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
         start = perf_counter()
         yield
-        self.seconds[stage] = perf_counter() - start
+        self.seconds[stage] = self.seconds.get(stage, 0.0) + perf_counter() - start
+
+    def evaluator(self, study: Study, backend: BackendSpec | None = None) -> Evaluator:
+        """An evaluator whose work counts in summary.json. The first one names the back end."""
+        evaluator = Evaluator(study, backend or self.config.backend)
+        if evaluator.engine.reason and not self.evaluators:
+            self.screen.say(f"Using the {evaluator.engine.name} engine: {evaluator.engine.reason}.")
+        self.evaluators.append(evaluator)
+        return evaluator
+
+    def write_figure(
+        self, name: str, draw: Callable[[], "Figure"], formats: Sequence[str] = ("png",)
+    ) -> None:
+        if self.folder:
+            from ttc_gpu.report.style import render
+
+            for kind, content in zip(formats, render(draw, formats), strict=True):
+                write_file(self.folder / f"{name}.{kind}", content)
 
     def write_table(self, name: str, table: pd.DataFrame) -> None:
         if self.folder:
@@ -49,7 +72,7 @@ class Job:
             for name in names:
                 (self.folder / name).unlink(missing_ok=True)
 
-    def finish(self, evaluator: Evaluator, table: pd.DataFrame, found: dict[str, Any], ok: bool) -> Result:
+    def finish(self, table: pd.DataFrame, found: dict[str, Any], ok: bool) -> Result:
         """summary.json comes last: a folder that has one is complete."""
         seconds = self.seconds | {"total": perf_counter() - self.started}
         summary = _plain(
@@ -58,9 +81,10 @@ class Job:
                 "task": self.config.task,
                 "ok": ok,
                 "system": self.config.system.name,
-                "backend": evaluator.engine.name,
-                "evaluations": evaluator.evaluations,
-                "transient_simulations": evaluator.transient_simulations,
+                "backend": self.evaluators[0].engine.name if self.evaluators else None,
+                "backend_reason": self.evaluators[0].engine.reason if self.evaluators else "",
+                "evaluations": sum(each.evaluations for each in self.evaluators),
+                "transient_simulations": sum(each.transient_simulations for each in self.evaluators),
                 "seconds": {stage: round(value, 3) for stage, value in seconds.items()},
                 **found,
                 "versions": _versions(),
@@ -84,6 +108,8 @@ def _plain(value: Any) -> Any:
     """Python's own types, with None for NaN, which JSON lacks."""
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not np.isfinite(value) else value

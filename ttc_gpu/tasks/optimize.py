@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from ttc_gpu.arrays import join
 from ttc_gpu.report.findings import describe_point, show_points, title
 from ttc_gpu.report.tables import add_long_run, checked_table
 from ttc_gpu.study.certify import certify
-from ttc_gpu.study.evaluate import Evaluator
-from ttc_gpu.study.optimize import Found, search_front
+from ttc_gpu.study.optimize import Found, search_fronts
 from ttc_gpu.study.study import Study
 from ttc_gpu.tasks.job import Job
 from ttc_gpu.tasks.publish import check_in_andes, publish
@@ -20,10 +20,14 @@ READS = ()
 def run(job: Job) -> Result:
     config, screen = job.config, job.screen
     study, andes_points = study_of(config), config.verify.count(auto=ANDES_POINTS)
-    with Evaluator(study, config.backend) as evaluator:
-        screen.say(title(study), "bold")
-        with job.timed("search"), screen.progress("Searching", config.evaluations) as advance:
-            found = search_front(evaluator, config.optimizer, config.seed, config.evaluations, advance)
+    screen.say(title(study), "bold")
+    with job.evaluator(study) as evaluator:
+        if evaluator.engine.on_gpu and config.seeds == 1 and config.optimizer.batch is None:
+            screen.say("A GPU wants thousands of dispatches at once: try seeds=50, or optimizer.batch=2000.")
+        seeds = range(config.seed, config.seed + config.seeds)
+        with job.timed("search"), screen.progress("Searching", config.evaluations * len(seeds)) as advance:
+            runs = search_fronts(evaluator, config.optimizer, seeds, config.evaluations, advance)
+            found = Found(join([each.history for each in runs]))
         screen.say(
             f"{config.optimizer.name} tried {evaluator.evaluations:,} dispatches in "
             f"{job.seconds['search']:.1f} s on the {evaluator.engine.name} engine."
@@ -34,7 +38,7 @@ def run(job: Job) -> Result:
     table = checked_table(study, front.points, "float64").assign(pulled_back_mw=front.pulled_back_mw)
     add_long_run(table, front.long_run)
     check_in_andes(job, study, front.points, table, andes_points)
-    summary = {"optimizer": config.optimizer.name, "seed": config.seed}
+    summary = {"optimizer": config.optimizer.name, "seed": config.seed, "seeds": config.seeds}
     summary |= publish(job, study, table, "front.csv")
 
     pulled = front.pulled_back_mw[front.pulled_back_mw > 0]
@@ -50,7 +54,7 @@ def run(job: Job) -> Result:
         summary |= {"least_violating": _show_least_violating(job, study, found, evaluator.engine.name)}
     elif not len(table):
         screen.say("No secure dispatch is left after the recheck.", "bold red")
-    return job.finish(evaluator, table, summary, ok=bool(len(table) and table["secure"].all()))
+    return job.finish(table, summary, ok=bool(len(table) and table["secure"].all()))
 
 
 def _show_least_violating(job: Job, study: Study, found: Found, engine: str) -> dict[str, Any]:

@@ -10,7 +10,6 @@ from ttc_gpu.study.certify import fine_backend
 from ttc_gpu.study.evaluate import Evaluation, Evaluator
 from ttc_gpu.study.study import Study
 from ttc_gpu.study.verify import verify_in_andes
-from ttc_gpu.tasks.folder import write_file
 from ttc_gpu.tasks.job import Job
 
 
@@ -35,16 +34,16 @@ def publish(job: Job, study: Study, table: pd.DataFrame, name: str) -> dict[str,
     if len(table):
         show_findings(job.screen, study, table, found)
     if job.folder and len(table):
-        from ttc_gpu.report.figures import front_png
+        from ttc_gpu.report.figures import front_figure
 
-        write_file(job.folder / "front.png", front_png(study, table))
+        job.write_figure("front", lambda: front_figure(study, table))
         if table["secure"].any():
-            write_file(job.folder / "knee.png", _knee_png(job, study, table.loc[knee_row(study, table)]))
+            _draw_knee(job, study, table.loc[knee_row(study, table)])
     return found
 
 
-def _knee_png(job: Job, study: Study, knee: pd.Series) -> bytes:
-    from ttc_gpu.report.figures import curves_png
+def _draw_knee(job: Job, study: Study, knee: pd.Series) -> None:
+    from ttc_gpu.report.figures import curves_figure
 
     flows = ", ".join(
         f"{corridor.name} = {knee[column]:.1f} MW"
@@ -55,4 +54,5 @@ def _knee_png(job: Job, study: Study, knee: pd.Series) -> bytes:
         heading += f"; slips at {knee['slips_later_s']:.1f} s"
         traced = study.with_window(long_window_s(job))
     with Evaluator(traced, fine_backend(job.config.backend, job.config.certify)) as fine:
-        return curves_png(study, fine.trace(knee[study.control_names].to_numpy(dtype=float)), heading)
+        trace = fine.trace(knee[study.control_names].to_numpy(dtype=float))
+    job.write_figure("knee", lambda: curves_figure(study, trace, heading))

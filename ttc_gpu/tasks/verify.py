@@ -32,7 +32,7 @@ def run(job: Job, points: Points | None = None) -> Result:
     x, backend = read_points(study, points), fine_backend(config.backend, config.certify)
 
     with (
-        Evaluator(study, backend) as fine,
+        job.evaluator(study, backend) as fine,
         Evaluator(study.with_window(long_window_s(job)), backend) as longer,
         job.timed("certify"),
     ):
@@ -43,4 +43,4 @@ def run(job: Job, points: Points | None = None) -> Result:
             add_long_run(table, longer.evaluate(x))
     check_in_andes(job, study, evaluation, table, andes_points)
     found = publish(job, study, table, "verified.csv")
-    return job.finish(fine, table, found, ok=bool(table["secure"].all() and not found["andes"]["unchecked"]))
+    return job.finish(table, found, ok=bool(table["secure"].all() and not found["andes"]["unchecked"]))

@@ -1,24 +1,52 @@
-"""Moves batches to a Torch device and back."""
+"""Moves batches to a Torch device and back. Between the two, nothing waits for the device."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ttc_gpu.arrays import Floats, Ints
-from ttc_gpu.engine.batched import BatchedEngine
+from ttc_gpu.arrays import Batch, Floats, Ints, join, put, take
+from ttc_gpu.engine.batched import NEWTON_ITERATIONS, BatchedEngine
 from ttc_gpu.engine.initial import Start
+from ttc_gpu.engine.reference.graphs import repeat
 from ttc_gpu.engine.reference.power_flow import newton
 from ttc_gpu.engine.reference.swing import Machines, Phase, Run, advance, begin, reduce_network
 from ttc_gpu.engine.settings import BackendSpec
 from ttc_gpu.engine.types import Cases, Model, PowerFlow, Solution, Status, Swing
 from ttc_gpu.errors import InputError
 
-CHUNK_BYTES = 2**29
+HOST_CHUNK_BYTES = 2**29
+SHARE_OF_FREE_MEMORY = 0.6
 DENSE_MATRICES_A_ROW = 20  # N x N real ones, alive at once in a Newton step
+USUAL_ITERATIONS = 5  # the few rows that need more start again, so that they do not hold up the rest
+
+
+class Outcome(NamedTuple):
+    """A Swing that is still on the device."""
+
+    sound: Tensor
+    slipped: Tensor
+    t_s: Tensor
+    peak_delta: Tensor
+    dip_s: Tensor
+    v_min: Tensor
+    v_end: Tensor
 
 
 def to_host(tensor: Tensor) -> np.ndarray:
-    return (tensor.double() if tensor.is_floating_point() else tensor).cpu().numpy().copy()
+    array = tensor.cpu().numpy()
+    return array.astype(float if tensor.is_floating_point() else array.dtype)
+
+
+def chunk_bytes(device: torch.device) -> float:
+    return (
+        SHARE_OF_FREE_MEMORY * torch.cuda.mem_get_info(device)[0]
+        if device.type == "cuda"
+        else HOST_CHUNK_BYTES
+    )
 
 
 class TorchEngine(BatchedEngine):
@@ -32,10 +60,11 @@ class TorchEngine(BatchedEngine):
         except (RuntimeError, AssertionError) as error:
             cause = str(error).splitlines()[0]
             raise InputError(f"backend.device: Torch cannot use {spec.device!r}: {cause}") from error
+        self.on_gpu = self.device.type not in ("cpu", "meta")
         if spec.threads:
             torch.set_num_threads(spec.threads)
         row_bytes = DENSE_MATRICES_A_ROW * len(model.grid.buses) ** 2 * self.dtype.itemsize
-        self.chunk_rows = max(1, CHUNK_BYTES // row_bytes)
+        self.chunk_rows = max(1, int(chunk_bytes(self.device) // row_bytes))
 
         network = self.network
         self._entries = self.tensor(network.rows), self.tensor(network.columns)
@@ -51,26 +80,57 @@ class TorchEngine(BatchedEngine):
         dtype = {"f": self.dtype, "c": self.dtype.to_complex()}.get(array.dtype.kind)
         return torch.tensor(array, dtype=dtype, device=self.device)
 
+    def power_flow(self, cases: Cases) -> PowerFlow:
+        return self._within_memory(super().power_flow, cases)
+
+    def transient(self, cases: Cases, intact: Solution) -> Swing:
+        return self._within_memory(super().transient, cases, intact)
+
+    def _within_memory(self, work: Callable[..., Batch], cases: Cases, *more: Any) -> Batch:
+        """Running out of memory halves the chunk, for this call and all later ones."""
+        parts, done = [], 0
+        while done < len(cases):
+            size = min(self.chunk_rows, len(cases) - done)
+            try:
+                parts.append(work(*(take(batch, slice(done, done + size)) for batch in (cases, *more))))
+                done += size
+            except torch.OutOfMemoryError as error:
+                if size == 1:
+                    cause = f"{self.device} has too little free memory for one dispatch"
+                    raise InputError(f"backend.device: {cause}; use backend=cpu") from error
+                self.chunk_rows = size // 2
+        return join(parts)
+
     def _admittance(self, values: Tensor, shunt: Tensor) -> Tensor:
         y = torch.diag_embed(shunt)
         y[:, *self._entries] += values
         return y
 
-    def solve(self, cases: Cases, vm: Floats, va: Floats) -> PowerFlow:
+    def newton(self, cases: Cases, vm: Floats, va: Floats, iterations: int) -> list[tuple[Tensor, ...]]:
+        """The fields of the two Solutions, on the device."""
         p_set, q_set = map(self.tensor, self.schedule.injections(cases))
         shunt = self.tensor(1j * cases.shunt_b)
-        guess = [self.tensor(part).expand_as(p_set) for part in (vm, va)]
-        solutions = []
+        vm_guess, va_guess = (self.tensor(part).expand_as(p_set) for part in (vm, va))
+        p_buses, q_buses = self._unknowns
+        solutions: list[tuple[Tensor, ...]] = []
         for values in (self._intact, self._switched[1][self.tensor(cases.fault)]):
-            solved = newton(self._admittance(values, shunt), p_set, q_set, *guess, *self._unknowns)
-            solutions.append(solved)
-            guess = list(solved[1:3])
-        intact, outage = (Solution(*map(to_host, solved)) for solved in solutions)
-        outage.converged[~intact.converged] = False
-        return PowerFlow(intact, outage)
+            y = self._admittance(values, shunt)
+            solutions.append(newton(y, p_set, q_set, vm_guess, va_guess, p_buses, q_buses, iterations))
+            vm_guess, va_guess = solutions[-1][1:3]
+        return solutions
 
-    def machines(self, start: Start) -> Machines:
-        return Machines(**self._constants, p_m=self.tensor(start.p_m), e_ref=self.tensor(start.e_ref))
+    def solve(self, cases: Cases, vm: Floats, va: Floats) -> PowerFlow:
+        def attempt(part: Cases, iterations: int) -> PowerFlow:
+            intact, outage = (
+                Solution(*map(to_host, fields)) for fields in self.newton(part, vm, va, iterations)
+            )
+            outage.converged[~intact.converged] = False
+            return PowerFlow(intact, outage)
+
+        flow = attempt(cases, USUAL_ITERATIONS)
+        if (slow := ~flow.outage.converged).any():
+            put(flow, slow, attempt(take(cases, slow), NEWTON_ITERATIONS))
+        return flow
 
     def phases(self, start: Start, fault: Ints) -> list[Phase]:
         shunt, which, step_s = self.tensor(start.shunt), self.tensor(fault), self.tensor(start.step_s)
@@ -81,28 +141,27 @@ class TorchEngine(BatchedEngine):
             phases.append(Phase(to_buses, to_buses[:, self._machine_bus], step_s[:, index]))
         return phases
 
-    def swing(self, start: Start, fault: Ints, samples: Floats | None = None) -> Swing:
-        model, machines = self.model, self.machines(start)
+    def integrate(self, start: Start, fault: Ints, samples: Floats | None = None) -> Outcome:
+        model = self.model
+        machines = Machines(**self._constants, p_m=self.tensor(start.p_m), e_ref=self.tensor(start.e_ref))
         delta, zero = self.tensor(start.delta), self.tensor(np.zeros(len(fault)))
         state = torch.stack([delta, torch.zeros_like(delta), self.tensor(start.e)])
         run = Run(state, zero + model.start_s, zero, zero.bool(), delta, zero, zero, zero)
         recorded = []
         for phase, steps in zip(self.phases(start, fault), start.steps.T, strict=True):
-            run = begin(run, phase, self.tensor(steps))
-            for step in range(int(steps.max()) + 1):
-                if step:
-                    run = advance(run, phase, machines, model.dip_pu, model.stop_rad)
-                if samples is not None:
-                    recorded.append(torch.cat([run.state[0, 0], run.vm[0]]))
+            step = partial(
+                advance, phase=phase, machines=machines, dip_pu=model.dip_pu, stop_rad=model.stop_rad
+            )
+            run, count = begin(run, phase, self.tensor(steps)), int(steps.max())
+            for stride in [count] if samples is None else [0] + [1] * count:
+                run = repeat(step, run, stride)
+                recorded.append(torch.cat([run.state[0, 0], run.vm[0]]))
         if samples is not None:
             samples[:] = to_host(torch.stack(recorded))
+        sound = run.state.sum(dim=(0, 2)).isfinite()
+        return Outcome(sound, run.slipped, run.t_s, run.peak_delta, run.dip_s, run.v_min, run.vm)
 
-        slipped, sound = to_host(run.slipped), to_host(run.state.sum(dim=(0, 2)).isfinite())
-        return Swing(
-            status=np.select([~sound, slipped], [Status.FAILED, Status.SLIPPED], Status.COMPLETED),
-            stop_s=np.where(slipped, to_host(run.t_s), model.end_s),
-            peak_delta=to_host(run.peak_delta),
-            dip_s=to_host(run.dip_s),
-            v_min=to_host(run.v_min),
-            v_end=to_host(run.vm),
-        )
+    def swing(self, start: Start, fault: Ints, samples: Floats | None = None) -> Swing:
+        sound, slipped, t_s, *curves = map(to_host, self.integrate(start, fault, samples))
+        status = np.select([~sound, slipped], [Status.FAILED, Status.SLIPPED], Status.COMPLETED)
+        return Swing(status, np.where(slipped, t_s, self.model.end_s), *curves)

@@ -3,19 +3,24 @@
 import torch
 from torch import Tensor
 
-from ttc_gpu.engine.batched import NEWTON_ITERATIONS
-
 # The error left after a step this small is about its square. A mismatch test would drown in float32's noise.
 LAST_STEP = {torch.float32: 2e-4, torch.float64: 1e-6}
 
 
 def newton(
-    y: Tensor, p_set: Tensor, q_set: Tensor, vm: Tensor, va: Tensor, p_buses: Tensor, q_buses: Tensor
+    y: Tensor,
+    p_set: Tensor,
+    q_set: Tensor,
+    vm: Tensor,
+    va: Tensor,
+    p_buses: Tensor,
+    q_buses: Tensor,
+    iterations: int,
 ) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
     """Solve S = V conj(Y V) for y [B, N, N]. Returns converged [B], and vm, va, p, q [B, N]."""
     converged = torch.zeros_like(vm[:, 0], dtype=torch.bool)
     active = ~converged
-    for _ in range(NEWTON_ITERATIONS):
+    for _ in range(iterations):
         terms = _power_terms(y, vm, va)
         s = terms.sum(dim=2)
         # dS/d(theta) = j (diag(S) - T)        |V| dS/d|V| = diag(S) + T
@@ -33,7 +38,7 @@ def newton(
         vm = vm.index_add(1, q_buses, vm[:, q_buses] * step[:, len(p_buses) :])
         converged = converged | (active & (size < LAST_STEP[vm.dtype]))
         active = active & ~converged
-        if not active.any():
+        if active.is_cpu and not active.any():  # on a device, looking would stall its queue
             break
     s = _power_terms(y, vm, va).sum(dim=2)
     return converged & (vm > 0).all(dim=1), vm, va, s.real, s.imag

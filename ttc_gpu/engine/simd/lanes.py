@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
+
+from ttc_gpu.engine.trig import sin_cos_series
 
 I32, I64, F32, F64 = ir.IntType(32), ir.IntType(64), ir.FloatType(), ir.DoubleType()
 
@@ -109,17 +110,6 @@ def maximum(a: Value, b: Any) -> Value:
     return where(a > b, a, b)
 
 
-@cache
-def _sin_cos_series(degree: int) -> tuple[list[float], list[float]]:
-    """sin(2 pi r) / r and cos(2 pi r) as polynomials in r^2, for |r| <= 1/2."""
-
-    def fit(function: Callable[[np.ndarray], np.ndarray]) -> list[float]:
-        series = np.polynomial.Chebyshev.interpolate(lambda u: function(np.sqrt(u)), degree, domain=[0, 0.25])
-        return series.convert(kind=np.polynomial.Polynomial).coef.tolist()
-
-    return fit(lambda r: 2 * np.pi * np.sinc(2 * r)), fit(lambda r: np.cos(2 * np.pi * r))
-
-
 @dataclass(frozen=True)
 class Complex:
     re: Value
@@ -132,9 +122,9 @@ class Complex:
         rounder, turns = 1.5 * 2.0 ** (23 if single else 52), angle * (0.5 / np.pi)
         r = turns - ((turns + rounder) - rounder)
         r2, values = r * r, []
-        for series in _sin_cos_series(6 if single else 11):
-            total = r.like(series[-1])
-            for coefficient in series[-2::-1]:
+        for series in sin_cos_series("float32" if single else "float64"):
+            total = r.like(series[0])
+            for coefficient in series[1:]:
                 total = total * r2 + coefficient
             values.append(total)
         return cls(magnitude * values[1], magnitude * r * values[0])
