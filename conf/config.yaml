@@ -6,6 +6,7 @@ defaults:
   - fault: system
   - criteria: paper
   - optimizer: frrmab
+  - surrogate: logistic
   - backend: auto
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

@@ -1,7 +1,7 @@
 """Array types, and row-wise operations on dataclasses whose fields are batches."""
 
 from collections.abc import Sequence
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import is_dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,19 +15,23 @@ Flags = NDArray[np.bool_]
 Batch = TypeVar("Batch", bound=Any)
 
 
-def _is_batch(value: object) -> bool:
-    return isinstance(value, np.ndarray) or is_dataclass(value)
-
-
 def _batch_fields(batch: Any) -> list[str]:
-    return [field.name for field in fields(batch) if _is_batch(getattr(batch, field.name))]
+    return [
+        name for name, value in vars(batch).items() if isinstance(value, np.ndarray) or is_dataclass(value)
+    ]
 
 
 def take(batch: Batch, rows: Any) -> Batch:
     """The given rows of every array in a batch."""
     if isinstance(batch, np.ndarray):
         return batch[rows]
-    return replace(batch, **{name: take(getattr(batch, name), rows) for name in _batch_fields(batch)})
+    return _with(batch, {name: take(getattr(batch, name), rows) for name in _batch_fields(batch)})
+
+
+def _with(batch: Batch, parts: dict[str, Any]) -> Batch:
+    # dataclasses.replace, without the introspection that a search would pay for in every generation
+    changed: Batch = type(batch)(**{**vars(batch), **parts})
+    return changed
 
 
 def put(batch: Batch, rows: Any, values: Batch) -> None:
@@ -48,4 +52,4 @@ def join(batches: Sequence[Batch]) -> Batch:
         joined: Any = np.concatenate(batches)
         return joined
     parts = {name: join([getattr(batch, name) for batch in batches]) for name in _batch_fields(first)}
-    return replace(first, **parts)
+    return _with(first, parts)

@@ -22,6 +22,7 @@ tasks:
   ttc                                 the IEEE 39-bus front, in a new folder under runs/
   ttc task=evaluate points=FILE.csv   score your own dispatches
   ttc task=verify run=DIR             rerun a finished run's whole front in ANDES
+  ttc task=train                      train a classifier for searches to start from
   ttc task=bench                      time every engine on this machine against ANDES
 
 settings (the default first):
@@ -29,6 +30,8 @@ settings (the default first):
   criteria=paper|operational          5 s and 360 degrees, or 15 s and 180 degrees
   fault.duration_s=0.12               also fault.bus=16 and fault.trip=[15-16]
   optimizer=frrmab|nsga2              with evaluations=40000 and seed=0
+  surrogate=logistic|none             the classifier that screens offspring
+  polish=auto|none|N                  evaluations that push the front to its limits
   backend=auto|cpu|torch|triton|andes the engine that simulates
   verify=10|front|none                how many points ANDES reruns
   out=DIR                             a new or empty folder, unless overwrite=true"""

@@ -5,7 +5,7 @@ import pytest
 
 from ttc_gpu import BackendSpec, Evaluator, load_study
 from ttc_gpu.cli import main
-from ttc_gpu.study.optimize import search_front, search_fronts
+from ttc_gpu.study.optimize import Method, search_front, search_fronts
 from ttc_gpu.study.spec import OptimizerSpec
 from ttc_gpu.tasks.bench.one_at_a_time import ScipyEngine
 
@@ -40,8 +40,8 @@ def test_bench_reports_every_engine_or_why_not(tmp_path):
 def test_seeds_in_lock_step_find_what_each_finds_alone(optimizer):
     with Evaluator(load_study("criteria.window_s=0.5"), BackendSpec()) as evaluator:
         sizes = []
-        together = search_fronts(evaluator, optimizer, [3, 4, 5], 900, progress=sizes.append)
+        together = search_fronts(evaluator, Method(optimizer, 900), [3, 4, 5], progress=sizes.append)
         assert max(sizes) == 3 * (optimizer.batch or optimizer.population)
         np.testing.assert_array_equal(
-            together[1].history.x, search_front(evaluator, optimizer, 4, 900).history.x
+            together[1].found.history.x, search_front(evaluator, Method(optimizer, 900), 4).history.x
         )

@@ -12,7 +12,7 @@ from ttc_gpu.engine import BackendSpec, Status, Swing
 from ttc_gpu.engine.andes import AndesEngine
 from ttc_gpu.search import igd_plus
 from ttc_gpu.study.certify import certify, recheck
-from ttc_gpu.study.optimize import search_front
+from ttc_gpu.study.optimize import Method, search_front
 from ttc_gpu.study.spec import CertifySpec, OptimizerSpec
 from ttc_gpu.study.verify import verify_in_andes
 
@@ -21,8 +21,8 @@ from ttc_gpu.study.verify import verify_in_andes
 def run(request):
     study = load_study(f"system={request.param}")
     with Evaluator(study, BackendSpec()) as evaluator:
-        found = search_front(evaluator, OptimizerSpec(), seed=0, evaluations=40_000)
-        return study, found, certify(evaluator, found, CertifySpec())
+        found = search_front(evaluator, Method(), seed=0)
+        return study, found, certify(study, BackendSpec(), found, CertifySpec())
 
 
 def test_the_front_is_within_two_megawatts_of_the_reference(run):
@@ -91,7 +91,7 @@ def test_a_run_that_andes_cannot_finish_is_unchecked(short, monkeypatch):
 
 @pytest.mark.parametrize("name", ["frrmab", "nsga2"])
 def test_the_same_seed_gives_the_same_front(short, name):
-    a, b, c = (search_front(short, OptimizerSpec(name), seed, 900).archive.x for seed in (4, 4, 5))
+    a, b, c = (search_front(short, Method(OptimizerSpec(name), 900), seed).archive.x for seed in (4, 4, 5))
     np.testing.assert_array_equal(a, b)
     assert not np.array_equal(a, c)
 

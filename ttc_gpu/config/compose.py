@@ -23,8 +23,8 @@ from ttc_gpu.config.paths import CONF, DATA, find_case
 from ttc_gpu.config.schema import STUDY_KEYS, RunConfig
 from ttc_gpu.errors import InputError
 
-SHORTHANDS = {"verify": "verify.points", "bench": "bench.suite"}
-PATH_KEYS = ("out", "points", "run", "system.case")
+SHORTHANDS = {"verify": "verify.points", "bench": "bench.suite", "polish": "polish.evaluations"}
+PATH_KEYS = ("out", "points", "run", "system.case", "surrogate.model")
 
 
 def load_config(overrides: Sequence[str] = (), config_dir: str | Path | None = None) -> RunConfig:

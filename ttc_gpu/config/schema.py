@@ -1,16 +1,30 @@
 """The type of conf/config.yaml. Every file of a group is checked against it, so none needs a header."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar
 
 from ttc_gpu.engine.settings import BackendSpec
 from ttc_gpu.errors import InputError
 from ttc_gpu.study.spec import CertifySpec, CriteriaSpec, FaultSpec, LimitsSpec, OptimizerSpec, SystemSpec
+from ttc_gpu.surrogate.settings import SurrogateSpec
 
 STUDY_KEYS = ("system", "fault", "criteria")
-AT_LEAST = {"seed": 0, "seeds": 1, "bench.rows": 1, "bench.andes_rows": 1, "bench.patience_s": 0}
+POLISH_BUDGETS = 4
+Count = TypeVar("Count")
+AT_LEAST = {
+    "evaluations": 1,
+    "samples": 2,
+    "bench.runs": 1,
+    "bench.cec_evaluations": 1000,
+    "seed": 0,
+    "seeds": 1,
+    "bench.rows": 1,
+    "bench.andes_rows": 1,
+    "bench.patience_s": 0,
+}
 
 
 @dataclass
@@ -30,23 +44,36 @@ class _System(SystemSpec):
     limits: _Limits = field(default_factory=_Limits)
 
 
+def _count(key: str, word: str, named: Mapping[str, Count]) -> Count | int:
+    if word in named:
+        return named[word]
+    if not word.isdecimal():
+        raise InputError(f"{key}: must be {', '.join(named)} or a whole number, not {word!r}")
+    return int(word)
+
+
 @dataclass
 class VerifySpec:
     points: str = "auto"  # front, none, a number, or auto for the task's own choice
 
     def count(self, auto: int | None) -> int | None:
         """How many points to rerun; None is all of them."""
-        named = {"auto": auto, "front": None, "none": 0}
-        if self.points in named:
-            return named[self.points]
-        if not self.points.isdecimal():
-            raise InputError(f"verify: must be front, none or a whole number, not {self.points!r}")
-        return int(self.points)
+        return _count("verify", self.points, {"auto": auto, "front": None, "none": 0})
+
+
+@dataclass
+class PolishSpec:
+    evaluations: str = "auto"  # none, a number, or auto
+
+    def count(self, search_evaluations: int) -> int:
+        return _count("polish", self.evaluations, {"auto": POLISH_BUDGETS * search_evaluations, "none": 0})
 
 
 @dataclass
 class BenchSpec:
     suite: str = "engines"
+    runs: int | None = None  # seeds of ablation (10) and cec (5)
+    cec_evaluations: int = 300_000
     engines: list[str] = field(default_factory=list)  # besides ANDES; none named is all
     rows: int = 100_000  # the largest batch; the API is also timed on ten times as many
     andes_rows: int = 20  # on which errors are measured
@@ -59,6 +86,8 @@ class RunConfig:
     seed: int = 0
     seeds: int = 1
     evaluations: int = 40_000
+    exact_skips: bool = True
+    samples: int = 12_000
     out: str | None = None
     overwrite: bool = False
     points: str | None = None
@@ -70,10 +99,13 @@ class RunConfig:
     fault: FaultSpec = field(default_factory=FaultSpec)
     criteria: CriteriaSpec = field(default_factory=CriteriaSpec)
     optimizer: OptimizerSpec = field(default_factory=OptimizerSpec)
+    surrogate: SurrogateSpec = field(default_factory=SurrogateSpec)
+    polish: PolishSpec = field(default_factory=PolishSpec)
     backend: BackendSpec = field(default_factory=BackendSpec)
     bench: BenchSpec = field(default_factory=BenchSpec)
 
     def __post_init__(self) -> None:
+        self.polish.count(self.evaluations)
         for key, least in AT_LEAST.items():
             value = attrgetter(key)(self)
             if value is not None and not least <= value < inf:

@@ -10,10 +10,10 @@ if TYPE_CHECKING:
     from .archive import Archive
     from .baselines import Nsga2Search
     from .frrmab import FrrmabSearch
-    from .indicators import hypervolume, igd, igd_plus, non_dominated
+    from .indicators import hypervolume, igd, igd_plus, non_dominated, volume_share
     from .protocol import Search
     from .space import Space
-    from .spread import spread_subset
+    from .spread import best_subset, spread_subset
 
 __all__ = [
     "FRRMAB",
@@ -23,11 +23,13 @@ __all__ = [
     "Nsga2Search",
     "Search",
     "Space",
+    "best_subset",
     "hypervolume",
     "igd",
     "igd_plus",
     "non_dominated",
     "spread_subset",
+    "volume_share",
 ]
 
 # Loaded on first use: reading the settings should not pay for NumPy, nor the array path for pymoo.
@@ -38,7 +40,9 @@ _MODULE_OF = {
     "Nsga2Search": "baselines",
     "Search": "protocol",
     "Space": "space",
+    "best_subset": "spread",
     "hypervolume": "indicators",
+    "volume_share": "indicators",
     "igd": "indicators",
     "igd_plus": "indicators",
     "non_dominated": "indicators",

@@ -5,6 +5,7 @@ import numpy as np
 from .indicators import non_dominated
 
 _LEAST_BUFFER = 4096  # rows
+_STALE_BUFFER = 1024
 
 
 class Archive:
@@ -27,6 +28,20 @@ class Archive:
         self._buffered += len(f)
         if self._buffered > max(_LEAST_BUFFER, len(self._f[0])):
             self._merge()
+
+    def covers(self, f: np.ndarray) -> np.ndarray:
+        """Mask of the rows that would not be kept, as a point already added is at least as good."""
+        if self._buffered > _STALE_BUFFER:
+            self._merge()
+        held = np.concatenate(self._f)
+        if f.shape[1] == 2:
+            held = held[held[:, 0].argsort(kind="stable")]
+            lowest = np.minimum.accumulate(np.append(np.inf, held[:, 1]))
+            return lowest[np.searchsorted(held[:, 0], f[:, 0], side="right")] <= f[:, 1]
+        covered = np.ones((len(f), len(held)), dtype=bool)
+        for own, others in zip(f.T, held.T, strict=True):
+            covered &= own[:, None] >= others
+        return np.asarray(covered.any(axis=1))
 
     @property
     def x(self) -> np.ndarray:

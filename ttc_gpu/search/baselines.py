@@ -27,6 +27,8 @@ class _RoundIntegers(Repair):
 class Nsga2Search:
     """A `Search` with pymoo's default operators, and the start population and archive of `FrrmabSearch`."""
 
+    can_be_screened = False
+
     def __init__(self, space: Space, population: int, seed: int | None) -> None:
         require_count("population", population, 2)
         self.space = space
@@ -48,6 +50,10 @@ class Nsga2Search:
             self._generation, self._done = self._ask(), 0
         self._proposed = self._generation[self._done :][:limit].get("X")
         return self._proposed.copy()
+
+    def prospects(self, f: np.ndarray, violation: np.ndarray, settled: np.ndarray) -> np.ndarray:
+        """Any row can matter: crowding distances depend on rows that do not survive."""
+        return np.ones(len(f))
 
     def absorb(self, f: np.ndarray, violation: np.ndarray) -> None:
         f, violation = clean_results(f, violation, len(self._proposed), self.space.objectives)

@@ -11,10 +11,12 @@ from .archive import Archive
 from .bandit import Bandit
 from .operators import OPERATORS, crossover, differential, distinct_draws, mutate, operator_table
 from .protocol import check_proposal, clean_results
-from .replacement import improvement, replace
+from .replacement import improvement, replace, winners
 from .settings import FrrmabSettings
 from .space import Space, latin_hypercube
 from .subproblems import Subproblems
+
+LEAST_PROSPECT = 1e-5  # of a row that would only enter the archive
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class FrrmabSearch:
         self.allocation = Allocation(size, self.subproblems.extremes, settings.resource_allocation)
         self.bandit = Bandit(len(OPERATORS), settings.exploration, settings.window, settings.decay)
         self.evaluations = 0
+        self.operators: list[int] = []  # of every offspring so far, as indices into OPERATORS
         self.ideal = np.full(space.objectives, np.inf)
 
         # Whole-number variables stay continuous in the genes, so that small steps can add up to a whole one.
@@ -65,6 +68,34 @@ class FrrmabSearch:
         self._proposed = self.space.decode(genes)
         return self._proposed.copy()
 
+    @property
+    def can_be_screened(self) -> bool:
+        """Until something is feasible, the search lives on offspring that fail by less."""
+        return self._brood is not None and bool(self.ideal[0] < np.inf)
+
+    def prospects(self, f: np.ndarray, violation: np.ndarray, settled: np.ndarray) -> np.ndarray:
+        """For each proposed row, the most that it could improve a subproblem, as a share from 0 to 1.
+
+        It is 0 only if the row can change neither the population nor the archive. Violations are final for
+        the `settled` rows, and lower bounds for the others. Settling a row may move the ideal point, so ask
+        again until no unsettled row has prospects. Those left can be absorbed with an infinite violation,
+        and the search goes on exactly as if they had been settled.
+        """
+        if self._brood is None:
+            return np.ones(len(f))
+        f, violation = clean_results(f, violation, len(self._proposed), self.space.objectives)
+        ideal = np.minimum(self.ideal, f[settled].min(axis=0, initial=np.inf))
+        held, cost = self._cost(self.f, ideal), self._cost(f[:, None], ideal)
+        wins = winners(held, self.violation, cost, violation) & self._brood.pool
+        rows, subproblems = np.divmod(np.flatnonzero(wins), len(held))
+        best = np.zeros(len(f))
+        with np.errstate(all="ignore"):  # against an infeasible holder the share is NaN, and counts as 1
+            shares = np.fmin(1 - cost[rows, subproblems] / held[subproblems], 1)
+        np.maximum.at(best, rows, np.maximum(shares, 0) + LEAST_PROSPECT)
+        rest = (best == 0) & (violation == 0)
+        best[rest] = LEAST_PROSPECT * ~self.archive.covers(f[rest])
+        return best
+
     def absorb(self, f: np.ndarray, violation: np.ndarray) -> None:
         f, violation = clean_results(f, violation, len(self._proposed), self.space.objectives)
         self.archive.add(self._proposed, f, violation)
@@ -84,6 +115,7 @@ class FrrmabSearch:
         settings, rng = self.settings, self.rng
         targets = self.allocation.take(count, rng)
         operators = self._choose_operators(count)
+        self.operators += operators
 
         rows, near = np.arange(count)[:, None], self.subproblems.neighbours[targets]
         local = rng.random(count) < settings.neighbour_mating
@@ -128,11 +160,12 @@ class FrrmabSearch:
         self.allocation.refresh(np.array([improvement(*row) for row in np.column_stack(columns).tolist()]))
         self._at_refresh = (self.f.copy(), self.violation.copy())
 
-    def _cost(self, f: np.ndarray) -> np.ndarray:
-        if self.ideal[0] == np.inf:  # nothing feasible yet: all of f is infinite
+    def _cost(self, f: np.ndarray, ideal: np.ndarray | None = None) -> np.ndarray:
+        ideal = self.ideal if ideal is None else ideal
+        if ideal[0] == np.inf:  # nothing feasible yet: every holder's cost is infinite
             return self.subproblems.cost(f)
-        distance = f - self.ideal
+        distance = f - ideal
         if self.settings.normalize:
-            span = self.f[self.violation == 0].max(axis=0, initial=-np.inf) - self.ideal
+            span = self.f[self.violation == 0].max(axis=0, initial=-np.inf) - ideal
             distance /= np.where(span > 1e-12, span, 1.0)
         return self.subproblems.cost(distance)

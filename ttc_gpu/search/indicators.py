@@ -46,3 +46,11 @@ def _padded(f: ArrayLike) -> np.ndarray:
     """moocore wants two objectives or more; a column of zeros changes no distance."""
     f = np.asarray(f, dtype=float)
     return np.hstack([f, np.zeros_like(f)]) if f.shape[1] == 1 else f
+
+
+def volume_share(gains: ArrayLike, reference: ArrayLike) -> float:
+    """The hypervolume of a maximised front as a share of the reference front's, both from the origin."""
+    ours, theirs = (-np.asarray(front, dtype=float) for front in (gains, reference))
+    origin = np.zeros(theirs.shape[1])
+    whole = hypervolume(theirs, origin)
+    return hypervolume(ours, origin) / whole if whole else np.nan

@@ -17,6 +17,13 @@ class Search(Protocol):
     def propose(self, limit: int) -> np.ndarray:
         """From 1 to `limit` points to evaluate, (rows, variables). The start population comes first."""
 
+    @property
+    def can_be_screened(self) -> bool:
+        """Whether the rows last proposed may be absorbed as infeasible on a classifier's word."""
+
+    def prospects(self, f: np.ndarray, violation: np.ndarray, settled: np.ndarray) -> np.ndarray:
+        """What each proposed row could gain, given lower bounds on violations; 0 if nothing."""
+
     def absorb(self, f: np.ndarray, violation: np.ndarray) -> None:
         """Take the objectives (rows, objectives) and total violation (rows,) of the rows last proposed."""
 

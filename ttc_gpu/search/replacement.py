@@ -17,6 +17,16 @@ def improvement(old_cost: float, old_violation: float, cost: float, violation: f
     return 0.0
 
 
+def winners(
+    held_cost: np.ndarray, held_violation: np.ndarray, cost: np.ndarray, violation: np.ndarray
+) -> np.ndarray:
+    """Mask (offspring, subproblems) of the holders that each offspring beats."""
+    wins = cost < held_cost
+    if held_violation.any():
+        wins |= violation[:, None] < held_violation
+    return wins
+
+
 def replace(
     held_cost: np.ndarray,
     held_violation: np.ndarray,
@@ -32,10 +42,7 @@ def replace(
     the offspring that ends up holding each changed subproblem, and every offspring's summed improvement.
     """
     # Holders only get better, so a pair that loses now would lose at its turn too and need not be visited.
-    wins = cost < held_cost
-    if held_violation.any():
-        wins |= violation[:, None] < held_violation
-    pairs = np.flatnonzero(wins & pool)
+    pairs = np.flatnonzero(winners(held_cost, held_violation, cost, violation) & pool)
     children, subproblems = np.divmod(pairs, len(held_cost))
     order = np.lexsort((rng.random(len(pairs)), children))
 

@@ -33,3 +33,14 @@ def farthest_first(points: np.ndarray, start: list[int], count: int) -> list[int
                 break
             chosen.append(int(gap.argmax()))
     return chosen
+
+
+def best_subset(f: np.ndarray, count: int) -> np.ndarray:
+    """As `spread_subset`, but of two objectives the points that add least hypervolume are dropped in turn."""
+    if f.shape[1] != 2 or count < 2:
+        return spread_subset(f, count)
+    kept = np.lexsort(f.T[::-1])
+    while len(kept) > count:
+        steps = np.diff(f[kept], axis=0)
+        kept = np.delete(kept, 1 + (steps[1:, 0] * -steps[:-1, 1]).argmin())
+    return kept

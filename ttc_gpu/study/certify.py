@@ -21,6 +21,7 @@ from ttc_gpu.study.study import Study
 SPARE_MARGIN = 1e-5  # more than two power flow programs differ by
 ANCHOR_MARGINS = (1e-3, 1e-2, 1e-1)  # a pull aims at the nearest known dispatch with each of these margins
 PULLS = 2.0 ** np.arange(-12, 1)  # shares of the way to it
+RESERVES = 6  # for each point to publish
 DECIMALS = 6  # controls are rounded before they are certified, so a table shows them exactly
 
 
@@ -67,13 +68,13 @@ def recheck(
     return checked, rows
 
 
-def certify(evaluator: Evaluator, found: Found, spec: CertifySpec) -> Front:
-    study, archive, backend = evaluator.study, found.archive, evaluator.engine.spec
+def certify(study: Study, backend: BackendSpec, found: Found, spec: CertifySpec) -> Front:
+    archive = found.archive
     fine_spec = fine_backend(backend, spec)
     if archive is None:
         nothing = take(found.history, slice(0))
         return Front(nothing, np.empty(0), nothing)
-    chosen = take(archive, search.spread_subset(-archive.flows_mw, spec.points))
+    chosen = take(archive, search.best_subset(-archive.flows_mw, spec.points))
 
     with ExitStack() as stack:
         # The default engine is among the judges so that `task=evaluate` agrees with every row.
@@ -86,17 +87,23 @@ def certify(evaluator: Evaluator, found: Found, spec: CertifySpec) -> Front:
                 (study.with_window(spec.window_factor * study.model.end_s), fine_spec),
             )
         )
-        x, recovered = _pull_inside([fast, longer_fault, fine], chosen.x, found.history)
-        if not recovered.any():
-            return Front(take(chosen, slice(0)), np.empty(0), take(chosen, slice(0)), len(x))
-        points = fine.evaluate(x[recovered])
+        judges = [fast, longer_fault, fine]
+        x, recovered = _pull_inside(judges, chosen.x, found.history)
+        # Where a point missed, a neighbour that passes as it is may give up less than the pull does.
+        reserves = _rounded(study, archive.x[search.best_subset(-archive.flows_mw, RESERVES * spec.points)])
         moved = (x != _rounded(study, chosen.x)).any(axis=1)[recovered]
-        distance_mw = moved * np.linalg.norm(points.flows_mw - chosen.flows_mw[recovered], axis=1)
-        # A pulled point may now lie behind a neighbour, which then stands for it.
-        best = np.flatnonzero(search.non_dominated(-points.flows_mw))
-        best = best[np.argsort(points.flows_mw[best, 0], kind="stable")]
-        long_run = long_window.evaluate(points.x[best])
-    return Front(take(points, best), distance_mw[best], long_run, int((~recovered).sum()))
+        x = np.vstack([x[recovered], reserves[_passes(judges, reserves)]])
+        if not len(x):
+            return Front(take(chosen, slice(0)), np.empty(0), take(chosen, slice(0)), len(chosen))
+        flows_mw, distance_mw = fine.before_fault(x).flows_mw, np.zeros(len(x))
+        distance_mw[: len(moved)] = moved * np.linalg.norm(
+            flows_mw[: len(moved)] - chosen.flows_mw[recovered], axis=1
+        )
+        best = np.flatnonzero(search.non_dominated(-flows_mw))
+        best = best[search.best_subset(-flows_mw[best], spec.points)]
+        best = best[np.argsort(flows_mw[best, 0], kind="stable")]
+        points, long_run = fine.evaluate(x[best]), long_window.evaluate(x[best])
+    return Front(points, distance_mw[best], long_run, int((~recovered).sum()))
 
 
 def _rounded(study: Study, x: Floats) -> Floats:

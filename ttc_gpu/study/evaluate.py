@@ -1,14 +1,15 @@
 """evaluate(x): corridor flows and security margins of a batch of dispatches."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttc_gpu.arrays import Flags, Floats, Ints, join, put, take
+from ttc_gpu.arrays import Batch, Flags, Floats, Ints, join, put, take
 from ttc_gpu.engine import BackendSpec, Cases, Engine, Solution, Status, Swing, Trace, make_engine
 from ttc_gpu.errors import InputError
 from ttc_gpu.study.criteria import Checks
@@ -45,6 +46,25 @@ class Evaluation:
         return (360 - self.angle_spread_deg) / (360 + self.angle_spread_deg) * 100
 
 
+@dataclass(frozen=True, eq=False)
+class Prefault:
+    """What the power flows alone say of each dispatch."""
+
+    x: Floats
+    cases: Cases
+    intact: Solution
+    flows_mw: Floats
+    margins: Floats  # [B, Checks.steady_count]
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def violation(self) -> Floats:
+        """No result of the transient run can bring the total violation under this."""
+        return np.abs(np.minimum(self.margins, 0).sum(axis=1))
+
+
 class Evaluator:
     """A study on an engine. Close it, or use it in a `with` block."""
 
@@ -63,19 +83,35 @@ class Evaluator:
         self._first_ties = np.cumsum([0, *(len(corridor.branches) for corridor in corridors[:-1])])
 
     def evaluate(self, x: ArrayLike, *, keep_margins: bool = False) -> Evaluation:
-        dispatches = self._checked(x)
-        size = self.engine.chunk_rows
-        chunks = [dispatches[first : first + size] for first in range(0, len(dispatches), size)]
-        score = partial(self._evaluate_chunk, keep_margins=keep_margins)
-        if (workers := min(self.engine.concurrent_calls, len(chunks))) > 1:
-            # One chunk's NumPy work then runs beside another's kernels.
-            with ThreadPoolExecutor(workers) as pool:
-                evaluation = join(list(pool.map(score, chunks)))
-        else:
-            evaluation = join(list(map(score, chunks)))
+        evaluation = self._in_chunks(
+            lambda part: self._after(self._before(part), keep_margins), self._checked(x)
+        )
         self.evaluations += len(evaluation)
+        return self._counted(evaluation)
+
+    def before_fault(self, x: ArrayLike) -> Prefault:
+        """The first half of `evaluate`, after which a caller can choose the rows worth simulating."""
+        prefault = self._in_chunks(self._before, self._checked(x))
+        self.evaluations += len(prefault)
+        return prefault
+
+    def after_fault(self, prefault: Prefault, *, keep_margins: bool = False) -> Evaluation:
+        return self._counted(self._in_chunks(partial(self._after, keep_margins=keep_margins), prefault))
+
+    def _counted(self, evaluation: Evaluation) -> Evaluation:
         self.transient_simulations += int((evaluation.status != Status.NOT_RUN).sum())
         return evaluation
+
+    def _in_chunks(self, work: Callable[[Any], Batch], rows: Floats | Prefault) -> Batch:
+        size = self.engine.chunk_rows
+        if len(rows) <= size:
+            return work(rows)
+        chunks = [take(rows, slice(first, first + size)) for first in range(0, len(rows), size)]
+        if self.engine.concurrent_calls == 1:
+            return join(list(map(work, chunks)))
+        # One chunk's NumPy work then runs beside another's kernels.
+        with ThreadPoolExecutor(self.engine.concurrent_calls) as pool:
+            return join(list(pool.map(work, chunks)))
 
     def trace(self, dispatch: ArrayLike) -> Trace:
         """The swing and voltage curves of one dispatch."""
@@ -102,24 +138,25 @@ class Evaluator:
         return dispatches
 
     @np.errstate(all="ignore")  # rows that diverged hold anything; their status speaks for them
-    def _evaluate_chunk(self, x: Floats, keep_margins: bool) -> Evaluation:
-        study, checks = self.study, self.checks
-        cases = study.cases(x)
+    def _before(self, x: Floats) -> Prefault:
+        cases = self.study.cases(x)
         flow = self.engine.power_flow(cases)
-        solved = flow.intact.converged
         flows_mw = np.add.reduceat(self._ties.active_power(flow.intact), self._first_ties, axis=1)
-        flows_mw *= np.where(solved, study.grid.base_mva, np.nan)[:, None]
-        steady = checks.steady(x, cases, flow)
+        flows_mw *= np.where(flow.intact.converged, self.study.grid.base_mva, np.nan)[:, None]
+        return Prefault(x, cases, flow.intact, flows_mw, self.checks.steady(x, cases, flow))
 
-        swing = self._simulate(cases, flow.intact, solved)
+    @np.errstate(all="ignore")
+    def _after(self, prefault: Prefault, keep_margins: bool) -> Evaluation:
+        checks, x = self.checks, prefault.x
+        swing = self._simulate(prefault.cases, prefault.intact)
         spread_deg, eta = np.degrees(np.ptp(swing.peak_delta, axis=1), dtype=float), checks.eta(swing)
-        margins = np.hstack([steady, checks.transient(swing, spread_deg, eta)])
+        margins = np.hstack([prefault.margins, checks.transient(swing, spread_deg, eta)])
         slipped = swing.status == Status.SLIPPED
         # A slip drags voltages down with it, but the slip is the cause.
         binding = np.where(slipped, checks.angle_column, margins.argmin(axis=1))
         return Evaluation(
             x=x,
-            flows_mw=flows_mw,
+            flows_mw=prefault.flows_mw,
             angle_spread_deg=spread_deg,
             slip_s=np.where(slipped, swing.stop_s, np.nan),
             dip_s=swing.dip_s.max(axis=1),
@@ -132,7 +169,8 @@ class Evaluator:
             margins=margins if keep_margins else None,
         )
 
-    def _simulate(self, cases: Cases, intact: Solution, wanted: Flags) -> Swing:
+    def _simulate(self, cases: Cases, intact: Solution) -> Swing:
+        wanted = intact.converged
         if wanted.all():
             return self.engine.transient(cases, intact)
         swing = Swing.blank(self.study.grid, len(cases))

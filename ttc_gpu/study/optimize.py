@@ -1,24 +1,33 @@
 """Runs a search on a study."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from itertools import accumulate, pairwise
+from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ttc_gpu import search
-from ttc_gpu.arrays import join, take
+from ttc_gpu.arrays import Ints, join, take
 from ttc_gpu.errors import InputError, nearest
 from ttc_gpu.study.evaluate import Evaluation, Evaluator
+from ttc_gpu.study.features import Features, fingerprint
 from ttc_gpu.study.spec import OptimizerSpec
 from ttc_gpu.study.study import Study
+from ttc_gpu.study.triage import Triage
+from ttc_gpu.surrogate.screen import Screen
+from ttc_gpu.surrogate.settings import SurrogateSpec
+from ttc_gpu.surrogate.store import load_classifier
 
 OPTIMIZERS = ("frrmab", "nsga2")
+Progress = Callable[[int], None]
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    history: Evaluation  # every dispatch tried, in order
+    history: Evaluation  # the dispatches that were simulated, in order
 
     @cached_property
     def archive(self) -> Evaluation | None:
@@ -32,51 +41,109 @@ class Found:
         return take(self.history, [int(self.history.violation.argmin())])
 
 
+@dataclass(frozen=True)
+class Method:
+    """How to search. With these defaults it is the published algorithm, result for result."""
+
+    optimizer: OptimizerSpec = field(default_factory=OptimizerSpec)
+    evaluations: int = 40_000
+    exact_skips: bool = True
+    surrogate: SurrogateSpec = field(default_factory=lambda: SurrogateSpec("none"))
+
+
+class Run:
+    """One seed's search, and what it has simulated so far."""
+
+    def __init__(
+        self, study: Study, searcher: "search.Search", skips: bool = True, screen: Screen | None = None
+    ) -> None:
+        self.searcher, self.triage = searcher, Triage(searcher, skips, screen, Features(study))
+        self.evaluations = 0
+        self.batches: list[Evaluation] = []
+        self.numbers: list[Ints] = []  # of each batch's rows among all the evaluations
+
+    @property
+    def found(self) -> Found:
+        return Found(join(self.batches))
+
+
+def space_of(study: Study) -> "search.Space":
+    return search.Space(study.lower, study.upper, study.integers, len(study.corridors))
+
+
 def make_search(study: Study, optimizer: OptimizerSpec, seed: int) -> "search.Search":
     settings = asdict(optimizer)
     name = settings.pop("name")
     if name not in OPTIMIZERS:
         raise InputError(f"optimizer.name: unknown optimizer {name!r}{nearest(name, OPTIMIZERS)}")
-    if seed < 0:
-        raise InputError(f"seed: must be 0 or more, not {seed}")
-    space = search.Space(study.lower, study.upper, study.integers, len(study.corridors))
     if name == "nsga2":
-        return search.Nsga2Search(space, optimizer.population, seed)
-    return search.FrrmabSearch(space, search.FrrmabSettings(**settings), seed)
+        return search.Nsga2Search(space_of(study), optimizer.population, seed)
+    return search.FrrmabSearch(space_of(study), search.FrrmabSettings(**settings), seed)
 
 
-def search_front(
-    evaluator: Evaluator,
-    optimizer: OptimizerSpec,
-    seed: int,
-    evaluations: int,
-    progress: Callable[[int], None] | None = None,
-) -> Found:
-    return search_fronts(evaluator, optimizer, [seed], evaluations, progress)[0]
+def _screen(study: Study, method: Method, seed: int) -> Screen | None:
+    spec, start = method.surrogate, None
+    spec.check()
+    if spec.model is not None:
+        start = load_classifier(Path(spec.model).expanduser(), Features(study).names, fingerprint(study))
+    if spec.name == "none" or method.optimizer.name != "frrmab":
+        return None
+    return Screen(spec, seed, start)
+
+
+def search_front(evaluator: Evaluator, method: Method, seed: int) -> Found:
+    return search_fronts(evaluator, method, [seed])[0].found
 
 
 def search_fronts(
-    evaluator: Evaluator,
-    optimizer: OptimizerSpec,
-    seeds: Sequence[int],
-    evaluations: int,
-    progress: Callable[[int], None] | None = None,
-) -> list[Found]:
+    evaluator: Evaluator, method: Method, seeds: Sequence[int], progress: Progress | None = None
+) -> list[Run]:
     """One search for each seed, in lock-step: the offspring of all of them make one batch."""
-    if evaluations < 1:
-        raise InputError(f"evaluations: must be at least 1, not {evaluations}")
-    searchers = [make_search(evaluator.study, optimizer, seed) for seed in seeds]
-    histories: list[list[Evaluation]] = [[] for _ in seeds]
-    left = dict.fromkeys(range(len(seeds)), evaluations)
-    while left:
-        proposals = {run: searchers[run].propose(limit) for run, limit in left.items()}
-        batch, first = evaluator.evaluate(np.vstack(list(proposals.values()))), 0
-        for run, x in proposals.items():
-            own = take(batch, slice(first, first + len(x)))
-            searchers[run].absorb(-own.flows_mw, own.violation)
-            histories[run].append(own)
-            first, left[run] = first + len(x), left[run] - len(x)
-        left = {run: limit for run, limit in left.items() if limit}
-        if progress:
-            progress(len(batch))
-    return [Found(join(history)) for history in histories]
+    study = evaluator.study
+    runs = [
+        Run(
+            study,
+            make_search(study, method.optimizer, seed),
+            method.exact_skips,
+            _screen(study, method, seed),
+        )
+        for seed in seeds
+    ]
+    drive(evaluator, runs, method.evaluations, progress)
+    return runs
+
+
+def drive(evaluator: Evaluator, runs: Sequence[Run], budget: int, progress: Progress | None = None) -> None:
+    if any(run.triage.screen for run in runs):
+        import sklearn.linear_model  # noqa: F401 - a thread limit reaches only the libraries already loaded
+    # Idle BLAS threads spin on the engine's cores, and their number would change the classifier's rounding.
+    with threadpool_limits(1, user_api="blas"):
+        while live := [run for run in runs if run.evaluations < budget]:
+            done = _advance(evaluator, live, budget)
+            if progress:
+                progress(done)
+
+
+def _advance(evaluator: Evaluator, runs: Sequence[Run], budget: int) -> int:
+    """One generation of each run. Returns the number of evaluations."""
+    proposals = [run.searcher.propose(budget - run.evaluations) for run in runs]
+    prefault = evaluator.before_fault(np.vstack(proposals))
+    for run, own in zip(runs, _slices([len(x) for x in proposals]), strict=True):
+        run.triage.begin(take(prefault, own))
+    while True:
+        wanted = [run.triage.wanted() for run in runs]
+        if not (rows := np.concatenate(wanted)).any():
+            break
+        simulated = evaluator.after_fault(take(prefault, rows))
+        for run, mask, own in zip(runs, wanted, _slices([mask.sum() for mask in wanted]), strict=True):
+            run.batches.append(take(simulated, own))
+            run.numbers.append(run.evaluations + np.flatnonzero(mask))
+            run.triage.settle(mask, simulated.violation[own])
+    for run, x in zip(runs, proposals, strict=True):
+        run.triage.finish()
+        run.evaluations += len(x)
+    return len(prefault)
+
+
+def _slices(sizes: Sequence[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]

@@ -75,7 +75,7 @@ class CertifySpec:
     points: int = 200  # the most that a front publishes
     step_s: float = 0.002  # of the float64 recheck
     andes_step_s: float = 0.005
-    backoff_s: float = 5e-5  # a published point also survives a fault this much longer
+    backoff_s: float = 2e-5  # a published point also survives a fault this much longer
     window_factor: float = 3.0  # the long run, in windows
 
 

@@ -15,7 +15,7 @@ from ttc_gpu.tasks.folder import claim_folder
 if TYPE_CHECKING:
     from ttc_gpu.tasks.result import Result
 
-TASKS = ("optimize", "evaluate", "verify", "bench")
+TASKS = ("optimize", "evaluate", "verify", "train", "bench")
 INPUTS = ("points", "run")
 
 

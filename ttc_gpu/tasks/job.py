@@ -61,6 +61,10 @@ class Job:
             for kind, content in zip(formats, render(draw, formats), strict=True):
                 write_file(self.folder / f"{name}.{kind}", content)
 
+    def write(self, name: str, content: bytes) -> None:
+        if self.folder:
+            write_file(self.folder / name, content)
+
     def write_table(self, name: str, table: pd.DataFrame) -> None:
         if self.folder:
             write_file(self.folder / "config.yaml", config_yaml(self.config).encode())

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from ttc_gpu.arrays import join
 from ttc_gpu.report.findings import describe_point, show_points, title
 from ttc_gpu.report.tables import add_long_run, checked_table
-from ttc_gpu.study.certify import certify
-from ttc_gpu.study.optimize import Found, search_fronts
+from ttc_gpu.study.optimize import Found
 from ttc_gpu.study.study import Study
+from ttc_gpu.tasks.front import compute_front
 from ttc_gpu.tasks.job import Job
 from ttc_gpu.tasks.publish import check_in_andes, publish
 from ttc_gpu.tasks.result import Result
@@ -21,24 +20,19 @@ def run(job: Job) -> Result:
     config, screen = job.config, job.screen
     study, andes_points = study_of(config), config.verify.count(auto=ANDES_POINTS)
     screen.say(title(study), "bold")
-    with job.evaluator(study) as evaluator:
-        if evaluator.engine.on_gpu and config.seeds == 1 and config.optimizer.batch is None:
-            screen.say("A GPU wants thousands of dispatches at once: try seeds=50, or optimizer.batch=2000.")
-        seeds = range(config.seed, config.seed + config.seeds)
-        with job.timed("search"), screen.progress("Searching", config.evaluations * len(seeds)) as advance:
-            runs = search_fronts(evaluator, config.optimizer, seeds, config.evaluations, advance)
-            found = Found(join([each.history for each in runs]))
-        screen.say(
-            f"{config.optimizer.name} tried {evaluator.evaluations:,} dispatches in "
-            f"{job.seconds['search']:.1f} s on the {evaluator.engine.name} engine."
-        )
-        with job.timed("certify"), screen.progress("Certifying"):
-            front = certify(evaluator, found, config.certify)
+    computed = compute_front(job, study)
+    found, front, engine = computed.found, computed.front, job.evaluators[0].engine.name
+    _show_effort(job, computed.counts)
 
     table = checked_table(study, front.points, "float64").assign(pulled_back_mw=front.pulled_back_mw)
     add_long_run(table, front.long_run)
     check_in_andes(job, study, front.points, table, andes_points)
-    summary = {"optimizer": config.optimizer.name, "seed": config.seed, "seeds": config.seeds}
+    summary = {
+        "optimizer": config.optimizer.name,
+        "seed": config.seed,
+        "seeds": config.seeds,
+        **computed.counts,
+    }
     summary |= publish(job, study, table, "front.csv")
 
     pulled = front.pulled_back_mw[front.pulled_back_mw > 0]
@@ -51,10 +45,28 @@ def run(job: Job) -> Result:
         screen.say(f"Left out, as no pull made them pass the float64 recheck: {front.unrecovered}.", "yellow")
     job.discard("least_violating.csv")
     if found.archive is None:
-        summary |= {"least_violating": _show_least_violating(job, study, found, evaluator.engine.name)}
+        summary |= {"least_violating": _show_least_violating(job, study, found, engine)}
     elif not len(table):
         screen.say("No secure dispatch is left after the recheck.", "bold red")
     return job.finish(table, summary, ok=bool(len(table) and table["secure"].all()))
+
+
+def _show_effort(job: Job, counts: dict[str, Any]) -> None:
+    searched, polish = job.evaluators[0], counts["polish"]
+    words = (
+        f"{job.config.optimizer.name} tried {searched.evaluations:,} dispatches and simulated "
+        f"{searched.transient_simulations:,}; {counts['exact_skips']:,} could not matter"
+    )
+    if counts["classifier_rejections"]:
+        rate = counts["classifier"]["false_rejection_rate"]
+        words += f", and the classifier rejected {counts['classifier_rejections']:,}"
+        words += f" (by its audit, {rate:.0%} of the secure ones)" if rate >= 0 else ""
+    job.screen.say(words + ".")
+    if polish["evaluations"]:
+        job.screen.say(
+            f"The polish tried {polish['evaluations']:,} and simulated {polish['transient_simulations']:,}."
+        )
+    job.screen.say(f"That took {job.seconds['search']:.1f} s on the {searched.engine.name} engine.")
 
 
 def _show_least_violating(job: Job, study: Study, found: Found, engine: str) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from ttc_gpu.errors import InputError
 from ttc_gpu.report.bench import engines_figure
 from ttc_gpu.report.findings import title
 from ttc_gpu.study.evaluate import Evaluation, Evaluator
-from ttc_gpu.study.optimize import search_front
+from ttc_gpu.study.optimize import Method, search_front
 from ttc_gpu.study.study import Study
 from ttc_gpu.tasks import run_task
 from ttc_gpu.tasks.bench import peer
@@ -132,7 +132,7 @@ def _whole_jobs(job: Job, study: Study) -> dict[str, Any]:
 def _search_s(study: Study, config: RunConfig) -> float:
     with Evaluator(study, config.backend) as evaluator:
         times = [
-            seconds_of(lambda: search_front(evaluator, config.optimizer, seed, config.evaluations))  # noqa: B023
+            seconds_of(lambda: search_front(evaluator, Method(config.optimizer, config.evaluations), seed))  # noqa: B023
             for seed in range(SEARCHES)
         ]
     return float(np.median(times))

@@ -1,0 +1,2 @@
+# Every offspring that could matter is simulated.
+name: none
