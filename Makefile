@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: run test lint install
+.PHONY: run test paper lint install
 
 # make run ARGS="system=ieee68 criteria=operational"
 run: $(INSTALLED)
@@ -11,6 +11,11 @@ run: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest
+
+# Every experiment of the paper, into runs/paper/. A second call does only what is missing.
+PAPER ?= runs/paper
+paper: $(INSTALLED)
+	$(BIN)/ttc -m system=ieee39,ieee68 task=sample,trajectory,sensitivity,compare out=$(PAPER) $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ttc_gpu.errors import InputError
 
 if TYPE_CHECKING:
-    from ttc_gpu.api import evaluate, load_study, optimize, verify
+    from ttc_gpu.api import evaluate, load_study, optimize, run, verify
     from ttc_gpu.engine import BackendSpec
     from ttc_gpu.search import FRRMAB
     from ttc_gpu.study.evaluate import Evaluator
@@ -25,6 +25,7 @@ __all__ = [
     "evaluate",
     "load_study",
     "optimize",
+    "run",
     "verify",
 ]
 
@@ -36,7 +37,7 @@ _MODULE_OF = {
     "Result": "tasks.result",
     "Study": "study.study",
     "TTCProblem": "study.problem",
-    **dict.fromkeys(("evaluate", "load_study", "optimize", "verify"), "api"),
+    **dict.fromkeys(("evaluate", "load_study", "optimize", "run", "verify"), "api"),
 }
 
 

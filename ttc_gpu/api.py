@@ -35,6 +35,11 @@ def verify(points: Points, *overrides: str, config_dir: Folder = None, out: Fold
     return _run("verify", overrides, config_dir, out, points=points)
 
 
+def run(task: str, *overrides: str, config_dir: Folder = None, out: Folder = None) -> Result:
+    """Any task by its name, such as `run("compare", "repeats=5", out="comparison")`."""
+    return _run(task, overrides, config_dir, out)
+
+
 def _run(task: str, overrides: tuple[str, ...], config_dir: Folder, out: Folder, **inputs: Points) -> Result:
     config = load_config(overrides, config_dir)
     config = replace(config, task=task, out=config.out if out is None else str(out))

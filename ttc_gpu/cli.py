@@ -2,16 +2,10 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
-from typing import TYPE_CHECKING, NoReturn
+from collections.abc import Sequence
+from typing import NoReturn
 
-from ttc_gpu.errors import InputError
-
-if TYPE_CHECKING:
-    from ttc_gpu.config import RunConfig
-
-OK, CHECK_FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+from ttc_gpu.errors import BAD_INPUT, CHECK_FAILED, INTERRUPTED, OK, InputError
 
 DESCRIPTION = """\
 How much power can coupled corridors carry at once and stay secure after a fault?
@@ -22,6 +16,11 @@ tasks:
   ttc                                 the IEEE 39-bus front, in a new folder under runs/
   ttc task=evaluate points=FILE.csv   score your own dispatches
   ttc task=verify run=DIR             rerun a finished run's whole front in ANDES
+  ttc task=sample                     the operating plane, and how the corridors correlate
+  ttc task=trajectory                 one subproblem's path, operator use and convergence
+  ttc task=compare                    FRRMAB, NSGA-II and MOEA/D-DE over 20 seeds
+  ttc task=sensitivity                the front under other assumptions
+  ttc task=report run=DIR             a sweep's jobs in one table and figure
   ttc task=train                      train a classifier for searches to start from
   ttc task=bench                      time every engine on this machine against ANDES
 
@@ -39,7 +38,7 @@ settings (the default first):
 EPILOG = """\
 examples:
   ttc system=ieee68 criteria=operational
-  ttc -m seed=0,1,2 fault.duration_s=0.08,0.12
+  ttc -m seed=0,1,2 fault.duration_s=0.08,0.12 launcher=joblib out=sweep
   ttc --config-dir MY_FOLDER system=my_grid      reads MY_FOLDER/system/my_grid.yaml
 
 exit status: 0 done; 1 no secure point, or a check failed; 2 bad input"""
@@ -71,7 +70,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return _main(_parser().parse_intermixed_args(argv))
     except InputError as error:
-        return _refuse(error)
+        print(f"ttc: {error}", file=sys.stderr)
+        return BAD_INPUT
     except KeyboardInterrupt:
         print("ttc: interrupted", file=sys.stderr)
         return INTERRUPTED
@@ -89,40 +89,10 @@ def _main(args: argparse.Namespace) -> int:
         print(config_yaml(load_config(args.overrides, args.config_dir)), end="")
         return OK
     if args.multirun:
-        return _sweep(args.overrides, args.config_dir)
-    return _run(load_config(args.overrides, args.config_dir))
+        from ttc_gpu.sweep import run_sweep
 
-
-def _run(config: "RunConfig") -> int:
+        return run_sweep(args.overrides, args.config_dir)
+    config = load_config(args.overrides, args.config_dir)
     from ttc_gpu.tasks import run_task
 
     return OK if run_task(config).ok else CHECK_FAILED
-
-
-def _sweep(overrides: Sequence[str], config_dir: str | None) -> int:
-    from ttc_gpu.config.compose import sweep
-    from ttc_gpu.tasks.folder import claim_folder
-
-    with ExitStack() as stack:
-        statuses = sweep(
-            overrides,
-            config_dir,
-            lambda out, overwrite: stack.enter_context(claim_folder(out, overwrite, "sweep")),
-            _sweep_job,
-        )
-    print(f"\n{statuses.count(OK)} of {len(statuses)} jobs succeeded.")
-    return max(statuses)
-
-
-def _sweep_job(load: Callable[[], "RunConfig"], label: str) -> int:
-    """A job that is refused does not stop the others."""
-    print(f"\n{label}", flush=True)
-    try:
-        return _run(load())
-    except InputError as error:
-        return _refuse(error)
-
-
-def _refuse(error: InputError) -> int:
-    print(f"ttc: {error}", file=sys.stderr)
-    return BAD_INPUT

@@ -5,6 +5,8 @@ from difflib import get_close_matches
 
 __all__ = ["InputError"]
 
+OK, CHECK_FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130  # exit statuses
+
 
 class InputError(ValueError):
     """Bad input. The message names the file, the field and the cause."""

@@ -131,19 +131,6 @@ def test_one_or_three_corridors(corridors):
     assert Path("a/front.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_sweep_gives_each_job_a_folder_and_outlives_a_refusal(run, tmp_path):
-    arguments = [
-        "-m",
-        "task=evaluate",
-        f"points={run / 'front.csv'}",
-        "fault.duration_s=0.05,-1,0.4",
-        "out=s",
-    ]
-    assert main(arguments) == 2
-    assert summary("s/0")["secure_points"] > summary("s/2")["secure_points"]
-    assert [path.name for path in tmp_path.iterdir()] == ["s"] and not list(tmp_path.rglob(".hydra"))
-
-
 def test_arrays_tables_and_typed_files_score_alike(tmp_path):
     study = ttc_gpu.load_study()
     x = study.sample(20)

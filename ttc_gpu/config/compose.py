@@ -1,6 +1,7 @@
 """Composes conf/, a user's folder and overrides with Hydra, for one run or for a sweep."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from math import prod
 from pathlib import Path
 from typing import cast
 
@@ -18,12 +19,19 @@ from hydra.core.utils import setup_globals
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from ttc_gpu.config.launchers import require_launcher, share_out
 from ttc_gpu.config.messages import plain_errors
 from ttc_gpu.config.paths import CONF, DATA, find_case
-from ttc_gpu.config.schema import STUDY_KEYS, RunConfig
+from ttc_gpu.config.schema import STUDY_KEYS, Origin, RunConfig
+from ttc_gpu.engine.settings import BackendSpec
 from ttc_gpu.errors import InputError
 
-SHORTHANDS = {"verify": "verify.points", "bench": "bench.suite", "polish": "polish.evaluations"}
+SHORTHANDS = {
+    "verify": "verify.points",
+    "bench": "bench.suite",
+    "polish": "polish.evaluations",
+    "launcher": "hydra/launcher",
+}
 PATH_KEYS = ("out", "points", "run", "system.case", "surrogate.model")
 
 
@@ -41,13 +49,29 @@ def sweep(
     overrides: Sequence[str],
     config_dir: str | Path | None,
     claim: Callable[[str | None, bool], Path],
-    job: Callable[[Callable[[], RunConfig], str], int],
-) -> list[int]:
-    """Run `job(load, label)` for each combination, on Hydra's launcher, and return the exit statuses.
+    job: Callable[[Callable[[], RunConfig], Path, Mapping[str, str]], int],
+) -> tuple[Path, list[int]]:
+    """Run `job(load, root, swept)` for each combination. Returns the root and the jobs' exit statuses.
 
-    `claim(out, overwrite)` gives the sweep's folder. Each job's `out` is a folder of its own inside it.
+    `claim(out, overwrite)` gives the root, and `swept` holds the job's values of the keys that vary.
     """
-    folder = _user_folder(config_dir)
+    folder, overrides = _user_folder(config_dir), [*map(_rewritten, overrides)]
+    require_launcher(overrides)
+    with plain_errors():
+        choices = {
+            item.input_line: [f"{item.get_key_element()}={value}" for value in item.sweep_string_iterator()]
+            for item in OverridesParser.create().parse_overrides(overrides)
+            if item.is_discrete_sweep()
+        }
+        # Hydra writes to a sweep's folder before it looks at the swept keys, so they are tried here first.
+        first = _compose([choices.get(word, [word])[0] for word in overrides], folder, RunMode.MULTIRUN)
+        share = share_out(
+            first.hydra,
+            cast(BackendSpec, OmegaConf.to_object(first.backend)),
+            prod(map(len, choices.values())),
+        )
+    root, swept_keys = claim(first.out, first.overwrite), {_key(str(word)) for word in choices}
+    whole_path = root.resolve()
 
     def launch(composed: DictConfig) -> int:
         hydra = cast(DictConfig, HydraConfig.get())
@@ -55,31 +79,24 @@ def sweep(
         def load() -> RunConfig:
             with plain_errors():
                 config = _typed(composed, hydra, folder)
-            config.out = str(Path(hydra.sweep.dir) / str(hydra.sweep.subdir))
+            config.backend = share.of_job(config.backend, hydra.job.num)
             return config
 
-        words = [word for word in hydra.overrides.task if _key(word) not in ("out", "overwrite")]
-        return job(load, f"Job {hydra.job.num}: {' '.join(words)}")
+        swept = {
+            _key(word): word.partition("=")[2] for word in hydra.overrides.task if _key(word) in swept_keys
+        }
+        return job(load, whole_path, swept)
 
+    own = [*share.overrides, f"hydra.sweep.dir={_quoted(whole_path.as_posix())}", "hydra.sweep.subdir=."]
+    replaced = set(map(_key, own))
     with plain_errors():
-        shared = _compose(_first_job(overrides), folder, RunMode.MULTIRUN)
-        root = _quoted(claim(shared.out, shared.overwrite).as_posix())
         try:
             batches = Hydra.create_main_hydra2("ttc", _search_path(folder)).multirun(
-                "config", launch, [*map(_rewritten, overrides), f"hydra.sweep.dir={root}"]
+                "config", launch, [*(word for word in overrides if _key(word) not in replaced), *own]
             )
         finally:
             GlobalHydra.instance().clear()
-    return [result.return_value for batch in batches for result in batch]
-
-
-def _first_job(overrides: Sequence[str]) -> list[str]:
-    """Hydra writes to a sweep's folder before it looks at the swept keys, so they are tried here first."""
-    parsed = OverridesParser.create().parse_overrides([*map(_rewritten, overrides)])
-    return [
-        f"{item.get_key_element()}={next(item.sweep_string_iterator())}" if item.is_discrete_sweep() else word
-        for word, item in zip(overrides, parsed, strict=True)
-    ]
+    return root, [result.return_value for batch in batches for result in batch]
 
 
 def _user_folder(config_dir: str | Path | None) -> Path | None:
@@ -141,6 +158,7 @@ def _typed(composed: DictConfig, hydra: DictConfig, folder: Path | None) -> RunC
     if config.run is not None and (unused := [key for key in keys if key.split(".")[0] in STUDY_KEYS]):
         raise InputError(f"{unused[0]}: run= uses the run's own study; to change it, give points= instead")
 
+    config.origin = Origin(list(hydra.overrides.task), str(folder) if folder else None)
     system = config.system
     system.name = system.name if system.name != "grid" else str(choices.get("system"))
     # A file in the current folder must not stand in for a built-in system's own.

@@ -17,6 +17,8 @@ Count = TypeVar("Count")
 AT_LEAST = {
     "evaluations": 1,
     "samples": 2,
+    "repeats": 2,
+    "subproblem": 0,
     "bench.runs": 1,
     "bench.cec_evaluations": 1000,
     "seed": 0,
@@ -81,6 +83,14 @@ class BenchSpec:
 
 
 @dataclass
+class Origin:
+    """What a config was composed from, so that a task can compose variants of it. It is not stored."""
+
+    overrides: list[str] = field(default_factory=list)
+    config_dir: str | None = None
+
+
+@dataclass
 class RunConfig:
     task: str = "optimize"
     seed: int = 0
@@ -88,6 +98,9 @@ class RunConfig:
     evaluations: int = 40_000
     exact_skips: bool = True
     samples: int = 12_000
+    repeats: int = 20
+    subproblem: int = 0
+    cases: list[str] = field(default_factory=lambda: ["fault.duration_s=0.08 criteria.dip_pu=0.70"])
     out: str | None = None
     overwrite: bool = False
     points: str | None = None
@@ -103,6 +116,7 @@ class RunConfig:
     polish: PolishSpec = field(default_factory=PolishSpec)
     backend: BackendSpec = field(default_factory=BackendSpec)
     bench: BenchSpec = field(default_factory=BenchSpec)
+    origin: Origin = field(default_factory=Origin)
 
     def __post_init__(self) -> None:
         self.polish.count(self.evaluations)

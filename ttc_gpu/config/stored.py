@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 
 def config_yaml(config: RunConfig) -> str:
     stored, case = asdict(config), Path(config.system.case)
+    del stored["origin"]
     if case.parent == DATA:  # by name, so that the run can be verified on another machine
         stored["system"]["case"] = case.name
     return yaml.safe_dump(
@@ -28,19 +29,35 @@ def config_yaml(config: RunConfig) -> str:
     )
 
 
-def with_stored_study(config: RunConfig, run: Path) -> RunConfig:
-    """`config` with the system, fault and criteria of a finished run."""
+def stored_config(run: Path) -> RunConfig:
+    """Keys that a later release has added take their defaults."""
     file = run / "config.yaml"
     if not file.is_file():
         raise InputError(f"run: {run} is not a run folder: it has no config.yaml")
     with plain_errors(file):
         stored = yaml.safe_load(file.read_bytes())
-        found = stored.get("format_version") if isinstance(stored, dict) else None
+        found = stored.pop("format_version", None) if isinstance(stored, dict) else None
         if found != FORMAT_VERSION:
             raise InputError(f"{file}: format_version is {found}, and this release reads {FORMAT_VERSION}")
         if missing := [key for key in STUDY_KEYS if key not in stored]:
             raise InputError(f"{file}: {missing[0]} is missing")
-        merged = OmegaConf.merge(RunConfig, {key: stored[key] for key in STUDY_KEYS})
-        study = cast(RunConfig, OmegaConf.to_object(merged))
-    study.system.case = str(find_case(study.system.case, [run, DATA]))
-    return replace(config, **{key: getattr(study, key) for key in STUDY_KEYS})
+        config = cast(RunConfig, OmegaConf.to_object(OmegaConf.merge(RunConfig, stored)))
+    config.system.case = str(find_case(config.system.case, [run, DATA]))
+    return config
+
+
+def with_stored_study(config: RunConfig, run: Path) -> RunConfig:
+    """`config` with the system, fault and criteria of a finished run."""
+    stored = stored_config(run)
+    return replace(config, **{key: getattr(stored, key) for key in STUDY_KEYS})
+
+
+def same_work(config: RunConfig, run: Path) -> bool:
+    """Whether the run asked for the same results, wherever and on however many cores it ran."""
+    stored = stored_config(run)
+    backend = replace(config.backend, threads=stored.backend.threads, device=stored.backend.device)
+    if {backend.name, stored.backend.name} == {"auto", "cpu"}:
+        backend.name = stored.backend.name
+    return stored == replace(
+        config, out=stored.out, overwrite=stored.overwrite, origin=stored.origin, backend=backend
+    )

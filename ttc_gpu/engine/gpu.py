@@ -59,3 +59,11 @@ def why_untrusted(engine: Engine) -> str | None:
         and (np.abs(swing.dip_s - expected.dip_s)[holds] <= TIME_S).all()
     )
     return None if agrees else "its swing differs from the float64 reference"
+
+
+def gpu_count() -> int:
+    if why_no_gpu():
+        return 0
+    import torch
+
+    return torch.cuda.device_count()

@@ -1,8 +1,11 @@
 """Result tables: an evaluation, and the checks that each row has had since."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
+from ttc_gpu.errors import InputError
 from ttc_gpu.study.evaluate import Evaluation
 from ttc_gpu.study.study import Study
 from ttc_gpu.study.table import evaluation_table
@@ -38,6 +41,23 @@ def add_andes(table: pd.DataFrame, andes: Verification) -> None:
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    """Numbers are written in full, so they read back exactly. No cell starts with a user's text."""
-    header = [f"'{name}" if name.startswith(FORMULA_STARTS) else name for name in table.columns]
-    return table.to_csv(index=False, header=header, lineterminator="\n").encode()
+    """Numbers are written in full, so they read back exactly. No text is left to start a formula."""
+
+    def as_text(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
+
+    texts = table.select_dtypes(exclude=["number", "bool"])
+    risky = {
+        name: column.map(as_text)
+        for name, column in texts.items()
+        if any(as_text(v) != v for v in column.dropna().unique())
+    }
+    safe = table.assign(**risky).rename(columns=as_text)
+    return safe.to_csv(index=False, lineterminator="\n").encode()
+
+
+def read_result(path: Path) -> pd.DataFrame:
+    try:
+        return pd.read_csv(path).rename(columns=lambda name: name.removeprefix("'"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {error}") from error

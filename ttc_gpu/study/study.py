@@ -59,6 +59,10 @@ class Study:
         return [control.name for control in self.controls]
 
     @property
+    def corridor_names(self) -> list[str]:
+        return [corridor.name for corridor in self.corridors]
+
+    @property
     def flow_columns(self) -> list[str]:
         return [f"{corridor.name}_mw" for corridor in self.corridors]
 

@@ -15,7 +15,18 @@ from ttc_gpu.tasks.folder import claim_folder
 if TYPE_CHECKING:
     from ttc_gpu.tasks.result import Result
 
-TASKS = ("optimize", "evaluate", "verify", "train", "bench")
+TASKS = (
+    "optimize",
+    "evaluate",
+    "verify",
+    "sample",
+    "trajectory",
+    "compare",
+    "sensitivity",
+    "report",
+    "train",
+    "bench",
+)
 INPUTS = ("points", "run")
 
 

@@ -1,15 +1,18 @@
 """Run folders: none is overwritten unasked, and no file in one is ever half written."""
 
+import json
 import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from ttc_gpu.errors import InputError
 
 RUNS = Path("runs")
+FORMAT_VERSION = 1  # of the JSON records
 
 
 @contextmanager
@@ -63,3 +66,17 @@ def write_file(path: Path, content: bytes) -> None:
         raise InputError(f"out: cannot write {path}: {error.strerror}") from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def read_record(path: Path) -> dict[str, Any] | None:
+    """A JSON file that a run wrote, or None if it did not get that far."""
+    try:
+        record: dict[str, Any] = json.loads(path.read_bytes())
+        found = record["format_version"]
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError, TypeError, KeyError) as error:
+        raise InputError(f"{path}: damaged, or not written by ttc") from error
+    if found != FORMAT_VERSION:
+        raise InputError(f"{path}: format_version is {found}, and this release reads {FORMAT_VERSION}")
+    return record

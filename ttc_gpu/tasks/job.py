@@ -19,13 +19,13 @@ from ttc_gpu.report.screen import Screen
 from ttc_gpu.report.tables import csv_bytes
 from ttc_gpu.study.evaluate import Evaluator
 from ttc_gpu.study.study import Study
-from ttc_gpu.tasks.folder import write_file
+from ttc_gpu.tasks.folder import FORMAT_VERSION, write_file
 from ttc_gpu.tasks.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
+FOR_PRINT = ("png", "pdf")
 PACKAGES = ("ttc-gpu", "andes", "hydra-core", "llvmlite", "numpy", "pymoo", "scipy", "torch")
 
 
@@ -60,6 +60,16 @@ class Job:
 
             for kind, content in zip(formats, render(draw, formats), strict=True):
                 write_file(self.folder / f"{name}.{kind}", content)
+
+    def run_part(self, name: str, config: RunConfig, task: Callable[["Job"], Result]) -> Result:
+        """A whole task in a folder inside this one. Its work counts here too."""
+        part = Job(config, self.folder and self.folder / name, self.screen)
+        if part.folder:
+            part.folder.mkdir(exist_ok=True)
+        result = task(part)
+        self.evaluators += part.evaluators
+        self.seconds["search"] += part.seconds["search"]
+        return result
 
     def write(self, name: str, content: bytes) -> None:
         if self.folder:

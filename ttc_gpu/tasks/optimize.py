@@ -5,6 +5,7 @@ from typing import Any
 from ttc_gpu.report.findings import describe_point, show_points, title
 from ttc_gpu.report.tables import add_long_run, checked_table
 from ttc_gpu.study.optimize import Found
+from ttc_gpu.study.sampling import coupling_warnings, screen_corridors
 from ttc_gpu.study.study import Study
 from ttc_gpu.tasks.front import compute_front
 from ttc_gpu.tasks.job import Job
@@ -20,6 +21,9 @@ def run(job: Job) -> Result:
     config, screen = job.config, job.screen
     study, andes_points = study_of(config), config.verify.count(auto=ANDES_POINTS)
     screen.say(title(study), "bold")
+    pairs = screen_corridors(study, config.backend.threads)
+    for warning in coupling_warnings(pairs):
+        screen.say(warning, "yellow")
     computed = compute_front(job, study)
     found, front, engine = computed.found, computed.front, job.evaluators[0].engine.name
     _show_effort(job, computed.counts)
@@ -32,6 +36,7 @@ def run(job: Job) -> Result:
         "seed": config.seed,
         "seeds": config.seeds,
         **computed.counts,
+        "correlation": pairs.to_dict("records"),
     }
     summary |= publish(job, study, table, "front.csv")
 

@@ -1,0 +1,173 @@
+"""task=compare: FRRMAB, NSGA-II and plain MOEA/D-DE over many seeds, on equal terms."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.stats import mannwhitneyu
+
+from ttc_gpu import search
+from ttc_gpu.arrays import Floats
+from ttc_gpu.config import RunConfig
+from ttc_gpu.config.schema import PolishSpec
+from ttc_gpu.engine.settings import usable_cores
+from ttc_gpu.report.findings import title
+from ttc_gpu.report.paper import convergence_figure, mean_fronts_figure, statistics_figure
+from ttc_gpu.report.screen import Screen
+from ttc_gpu.search.attainment import Attainment
+from ttc_gpu.study.convergence import distances, growing_fronts
+from ttc_gpu.study.sampling import boundary
+from ttc_gpu.study.study import Study
+from ttc_gpu.surrogate.settings import SurrogateSpec
+from ttc_gpu.tasks.front import compute_front
+from ttc_gpu.tasks.job import FOR_PRINT, Job
+from ttc_gpu.tasks.reference import best_known_front
+from ttc_gpu.tasks.result import Result
+from ttc_gpu.tasks.sample import draw_samples
+from ttc_gpu.tasks.study import study_of
+
+READS = ()
+ALGORITHMS: dict[str, dict[str, object]] = {
+    "FRRMAB": {"name": "frrmab"},
+    "NSGA-II": {"name": "nsga2"},
+    "MOEA/D-DE": {"name": "frrmab", "selection": "de", "resource_allocation": False},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    algorithm: str
+    seed: int
+    seconds: float
+    front: Floats  # certified
+    growing: dict[int, Floats]
+
+
+def _trial(study: Study, config: RunConfig, algorithm: str, seed: int) -> Trial:
+    """Every evaluation is simulated. Only a polish that is asked for by number is run, and then for all."""
+    own = replace(
+        config,
+        seed=seed,
+        seeds=1,
+        optimizer=replace(config.optimizer, **ALGORITHMS[algorithm]),  # type: ignore[arg-type]
+        exact_skips=False,
+        surrogate=SurrogateSpec("none"),
+        polish=PolishSpec("none") if config.polish == PolishSpec() else config.polish,
+        backend=replace(config.backend, threads=1),
+    )
+    job = Job(own, None, Screen(quiet=True))
+    computed = compute_front(job, study)
+    return Trial(
+        algorithm,
+        seed,
+        job.seconds["search"],
+        computed.front.points.flows_mw,
+        growing_fronts(computed.runs[0]),
+    )
+
+
+def run(job: Job) -> Result:
+    config, screen, study = job.config, job.screen, study_of(job.config)
+    screen.say(title(study), "bold")
+    samples, trials = draw_samples(job, study), []
+    pairs = list(product(range(config.seed, config.seed + config.repeats), ALGORITHMS))
+    workers = 1 if job.evaluators[0].engine.on_gpu else usable_cores(config.backend.threads)
+    with job.timed("search"), screen.progress("Comparing", len(pairs)) as advance:
+        for trial in Parallel(workers, return_as="generator")(
+            delayed(_trial)(study, config, a, s) for s, a in pairs
+        ):
+            trials.append(trial)
+            advance(1)
+    job.discard("summary.json")
+    if empty := [f"{trial.algorithm} with seed {trial.seed}" for trial in trials if not len(trial.front)]:
+        screen.say(f"No secure dispatch was found by {empty[0]}, so there is nothing to compare.", "bold red")
+        return job.finish(pd.DataFrame(), {"without_a_front": empty}, ok=False)
+
+    best_known = best_known_front(config)
+    if best_known is None:
+        best_known = np.vstack([trial.front for trial in trials])
+        best_known = best_known[search.non_dominated(-best_known)]
+    references = {"best known": best_known, "sampled": boundary(samples).flows_mw}
+    runs = pd.DataFrame(
+        {
+            "reference": name,
+            "algorithm": t.algorithm,
+            "seed": t.seed,
+            **distances(t.front, flows),
+            "seconds": t.seconds,
+        }
+        for (name, flows), t in product(references.items(), trials)
+    )
+    table = _statistics(runs)
+    job.write_table("runs.csv", runs)
+    job.write_table("comparison.csv", table)
+    means = _publish_fronts(job, study, trials, references)
+    job.write_figure("mean_fronts", lambda: mean_fronts_figure(study, samples, means), FOR_PRINT)
+
+    cells = table.assign(
+        cell=table["mean"].map("{:.4g}".format) + " +/- " + table["std"].map("{:.2g}".format)
+    )
+    cells["cell"] += np.where(table["p_against_frrmab"] < 0.05, " *", "")
+    wide = cells.pivot_table("cell", ["reference", "measure"], "algorithm", aggfunc="first", sort=False)
+    screen.frame(wide.reset_index())
+    screen.say(
+        f"Mean and standard deviation of {config.repeats} seeds; * differs from FRRMAB (rank-sum, p < 0.05)."
+    )
+    found = {
+        "repeats": config.repeats,
+        "evaluations_each": config.evaluations,
+        "comparison": table.to_dict("records"),
+    }
+    return job.finish(table, found, ok=True)
+
+
+def _statistics(runs: pd.DataFrame) -> pd.DataFrame:
+    long = runs.melt(["reference", "algorithm", "seed"], var_name="measure")
+    rows = []
+    for (reference, measure), group in long.groupby(["reference", "measure"], sort=False):
+        ours = group.loc[group["algorithm"] == "FRRMAB", "value"]
+        for algorithm, values in group.groupby("algorithm", sort=False)["value"]:
+            p = np.nan if algorithm == "FRRMAB" else mannwhitneyu(values, ours).pvalue
+            spread = values.agg(["mean", "std", "median", "min", "max"]).to_dict()
+            rows.append(
+                {
+                    "reference": reference,
+                    "measure": measure,
+                    "algorithm": algorithm,
+                    **spread,
+                    "p_against_frrmab": p,
+                }
+            )
+    return pd.DataFrame(rows).sort_values("reference", kind="stable", ignore_index=True)
+
+
+def _publish_fronts(
+    job: Job, study: Study, trials: list[Trial], references: dict[str, Floats]
+) -> dict[str, Floats]:
+    """Returns each algorithm's mean front."""
+    best_known, fronts = references["best known"], {}
+    runs = {name: [trial.front for trial in trials if trial.algorithm == name] for name in ALGORITHMS}
+    for name, own in runs.items():
+        reached, best = Attainment.of(own), min(own, key=lambda flows: search.igd_plus(-flows, -best_known))
+        fronts[name] = {"mean": reached.front(np.mean), "median": reached.front(np.median), "best run": best}
+    labelled = [
+        *((trial.algorithm, f"seed {trial.seed}", trial.front) for trial in trials),
+        *((name, label, flows) for name, own in fronts.items() for label, flows in own.items()),
+        *(("reference", label, flows) for label, flows in references.items()),
+    ]
+    rows = [(name, label, *point) for name, label, flows in labelled for point in flows]
+    job.write_table("fronts.csv", pd.DataFrame(rows, columns=["algorithm", "front", *study.flow_columns]))
+    curves = pd.DataFrame(
+        [
+            (t.algorithm, t.seed, n, search.igd_plus(-f, -best_known))
+            for t in trials
+            for n, f in t.growing.items()
+        ],
+        columns=["algorithm", "seed", "evaluations", "igd_plus_mw"],
+    )
+    job.write_table("convergence.csv", curves)
+    job.write_figure("convergence", lambda: convergence_figure(title(study), curves), FOR_PRINT)
+    job.write_figure("fronts", lambda: statistics_figure(study, fronts, runs, best_known), FOR_PRINT)
+    return {name: own["mean"] for name, own in fronts.items()}

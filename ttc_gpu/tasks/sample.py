@@ -1,0 +1,52 @@
+"""task=sample: a Latin hypercube on the operating plane, its boundary, and the corridors' correlation."""
+
+from ttc_gpu.report.findings import title
+from ttc_gpu.report.paper import sampled_plane
+from ttc_gpu.report.tables import add_check, checked_table
+from ttc_gpu.study.certify import recheck
+from ttc_gpu.study.evaluate import Evaluation
+from ttc_gpu.study.sampling import boundary, correlations, coupling_warnings, regions
+from ttc_gpu.study.study import Study
+from ttc_gpu.tasks.job import FOR_PRINT, Job
+from ttc_gpu.tasks.result import Result
+from ttc_gpu.tasks.study import study_of
+
+READS = ()
+
+
+def draw_samples(job: Job, study: Study) -> Evaluation:
+    """Every secure verdict has had the float64 recheck."""
+    config = job.config
+    with job.evaluator(study) as evaluator, job.timed("sample"), job.screen.progress("Sampling"):
+        samples = evaluator.evaluate(study.sample(config.samples, config.seed))
+        return recheck(study, samples, config.backend, config.certify)[0]
+
+
+def run(job: Job) -> Result:
+    study, screen = study_of(job.config), job.screen
+    screen.say(title(study), "bold")
+    samples = draw_samples(job, study)
+    table = checked_table(study, samples, job.evaluators[0].engine.name)
+    add_check(table, samples.secure, "float64")
+    edge, pairs, cells = boundary(samples), correlations(study, samples.flows_mw), regions(study, samples)
+    job.discard("summary.json")
+    tables = {
+        "samples": table,
+        "boundary": checked_table(study, edge, "float64"),
+        "correlation": pairs,
+        "regions": cells,
+    }
+    for name, each in tables.items():
+        job.write_table(f"{name}.csv", each)
+    job.write_figure("plane", lambda: sampled_plane(study, samples).finish(title(study)), FOR_PRINT)
+
+    screen.say(
+        f"{samples.secure.sum():,} of {len(samples):,} samples are secure; {len(edge)} form the boundary."
+    )
+    if len(pairs):
+        screen.frame(pairs)
+    for warning in coupling_warnings(pairs):
+        screen.say(warning, "yellow")
+    found = {"points": len(samples), "secure_points": samples.secure.sum(), "boundary_points": len(edge)}
+    found |= {"correlation": pairs.to_dict("records"), "cells": cells["region"].value_counts().to_dict()}
+    return job.finish(table, found, ok=bool(len(edge)))

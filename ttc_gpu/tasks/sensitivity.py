@@ -1,0 +1,45 @@
+"""task=sensitivity: the baseline's front beside the front under each set of overrides."""
+
+import shlex
+from dataclasses import replace
+
+import pandas as pd
+
+from ttc_gpu.config import RunConfig, load_config
+from ttc_gpu.errors import InputError
+from ttc_gpu.tasks import optimize
+from ttc_gpu.tasks.gather import Finished, write_fronts
+from ttc_gpu.tasks.job import Job
+from ttc_gpu.tasks.result import Result
+from ttc_gpu.tasks.study import study_of
+
+READS = ()
+
+
+def _variant(config: RunConfig, case: str) -> RunConfig:
+    try:
+        variant = load_config([*config.origin.overrides, *shlex.split(case)], config.origin.config_dir)
+        study_of(variant)
+    except ValueError as error:
+        raise InputError(f"cases: {case!r}: {error}") from error
+    return replace(variant, backend=replace(variant.backend, threads=config.backend.threads))
+
+
+def run(job: Job) -> Result:
+    # All are composed first, so that a typing error in the last does not wait for the others' searches.
+    variants = {"baseline": job.config} | {case: _variant(job.config, case) for case in job.config.cases}
+    job.discard("summary.json")
+    runs, rows = {}, []
+    for index, (label, config) in enumerate(variants.items()):
+        job.screen.say(f"\n{label}", "bold")
+        name = f"case{index}" if index else "baseline"
+        result = job.run_part(name, replace(config, task="optimize"), optimize.run)
+        runs[label] = Finished(result.summary, result.table)
+        rows.append({"case": label, "folder": name, "ok": result.ok, **runs[label].headline})
+    table = pd.DataFrame(rows).drop(columns="seconds")
+    total_mw = table["best_total_mw"].astype(float)
+    table["change_mw"] = total_mw - total_mw[0]
+    job.write_table("sensitivity.csv", table)
+    write_fronts(job, runs)
+    job.screen.frame(table.drop(columns=["folder", "ok", "binding"]))
+    return job.finish(table, {"cases": table.to_dict("records")}, ok=bool(table["ok"].all()))
