@@ -14,6 +14,8 @@ rechecks every point in float64, and has ANDES rerun a spread of them.
 
 tasks:
   ttc                                 the IEEE 39-bus front, in a new folder under runs/
+  ttc task=inspect case=FILE          read your own grid (with dynamics=FILE), and write a starter study
+  ttc resume=DIR                      go on with a search that was stopped
   ttc task=evaluate points=FILE.csv   score your own dispatches
   ttc task=verify run=DIR             rerun a finished run's whole front in ANDES
   ttc task=sample                     the operating plane, and how the corridors correlate
@@ -32,7 +34,7 @@ settings (the default first):
   surrogate=logistic|none             the classifier that screens offspring
   polish=auto|none|N                  evaluations that push the front to its limits
   backend=auto|cpu|torch|triton|andes the engine that simulates
-  verify=10|front|none                how many points ANDES reruns
+  verify=10|front|none                how many points ANDES reruns; verify.model=detailed uses your full models
   out=DIR                             a new or empty folder, unless overwrite=true"""
 
 EPILOG = """\

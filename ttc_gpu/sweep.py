@@ -60,6 +60,7 @@ def _job(load: Callable[[], RunConfig], root: Path, swept: Mapping[str, str]) ->
             if summary := read_record(folder / "summary.json"):
                 print("Already finished.")
                 return OK if summary["ok"] else CHECK_FAILED
+            config = replace(config, resume=str(folder))
         record()
         return OK if run_task(replace(config, out=str(folder), overwrite=True)).ok else CHECK_FAILED
     except InputError as refusal:

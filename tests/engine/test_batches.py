@@ -11,7 +11,7 @@ from ttc_gpu.engine import BackendSpec, Cases, Excitation, Fault, Model, Status,
 from ttc_gpu.engine.simd import engine as simd
 from ttc_gpu.engine.simd import native, pattern
 from ttc_gpu.engine.simd.pattern import Sizes
-from ttc_gpu.grid.andes_tables import grid_from_tables
+from ttc_gpu.grid.readers.andes_tables import grid_from_tables
 
 
 @pytest.fixture(scope="module")

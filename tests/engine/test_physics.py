@@ -6,7 +6,7 @@ import pytest
 from ttc_gpu import load_study
 from ttc_gpu.arrays import take
 from ttc_gpu.engine import BackendSpec, Cases, Excitation, Fault, Model, Status, make_engine
-from ttc_gpu.grid.andes_tables import grid_from_tables
+from ttc_gpu.grid.readers.andes_tables import grid_from_tables
 
 BACKENDS = ["cpu", "torch"]
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ttc_gpu import InputError
-from ttc_gpu.grid import read_grid
+from ttc_gpu.grid.read import read_grid
 
 IEEE39 = Path(__file__).parents[2] / "data" / "ieee39.json"
 
@@ -42,7 +42,7 @@ def test_parallel_circuits_are_picked_by_id(tmp_path):
     [
         (lambda t: t["GENCLS"][0].update(M=0), "machine 30: the inertia"),
         (lambda t: t["Line"][0].update(x=float("nan")), "Line 1-2: x is nan"),
-        (lambda t: t["PQ"][0].update(bus=99), "PQ load1: bus 99 is unknown"),
+        (lambda t: t["PQ"][0].update(bus=99), "PQ load1: no bus 99"),
     ],
 )
 def test_a_wrong_case_names_file_field_and_cause(tmp_path, change, message):

@@ -21,8 +21,9 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 
 from ttc_gpu.config.launchers import require_launcher, share_out
 from ttc_gpu.config.messages import plain_errors
-from ttc_gpu.config.paths import CONF, DATA, find_case
+from ttc_gpu.config.paths import CONF, DATA
 from ttc_gpu.config.schema import STUDY_KEYS, Origin, RunConfig
+from ttc_gpu.config.stored import find_files
 from ttc_gpu.engine.settings import BackendSpec
 from ttc_gpu.errors import InputError
 
@@ -32,7 +33,17 @@ SHORTHANDS = {
     "polish": "polish.evaluations",
     "launcher": "hydra/launcher",
 }
-PATH_KEYS = ("out", "points", "run", "system.case", "surrogate.model")
+PATH_KEYS = (
+    "out",
+    "points",
+    "run",
+    "system.case",
+    "surrogate.model",
+    "system.dynamics",
+    "case",
+    "dynamics",
+    "resume",
+)
 
 
 def load_config(overrides: Sequence[str] = (), config_dir: str | Path | None = None) -> RunConfig:
@@ -161,8 +172,8 @@ def _typed(composed: DictConfig, hydra: DictConfig, folder: Path | None) -> RunC
     config.origin = Origin(list(hydra.overrides.task), str(folder) if folder else None)
     system = config.system
     system.name = system.name if system.name != "grid" else str(choices.get("system"))
+    built_in = (CONF / f"system/{choices.get('system')}.yaml").is_file()
+    users = [*([folder, folder / "system"] if folder else []), Path.cwd(), DATA]
     # A file in the current folder must not stand in for a built-in system's own.
-    built_in = (CONF / f"system/{choices.get('system')}.yaml").is_file() and "system.case" not in keys
-    users = [*([folder, folder / "system"] if folder else []), Path.cwd()]
-    system.case = str(find_case(system.case, [DATA] if built_in else [*users, DATA]))
+    find_files(config, lambda key: [DATA] if built_in and key not in keys else users)
     return config

@@ -76,7 +76,13 @@ def _keys(node: Any, prefix: str = "") -> Sequence[str]:
 def _unknown_key(key: str) -> str:
     known = _keys(RunConfig())
     if key.startswith(
-        ("system.corridors.", "system.controls.", "system.limits.q_", "system.limits.current_")
+        (
+            "system.corridors.",
+            "system.controls.",
+            "system.limits.q_",
+            "system.limits.current_",
+            "system.limits.ratings_",
+        )
     ):
         return f"unknown key {key}; to add an entry, write +{key}=..."
     same_name = [other for other in known if other.endswith(f".{key}")]

@@ -57,6 +57,11 @@ def _count(key: str, word: str, named: Mapping[str, Count]) -> Count | int:
 @dataclass
 class VerifySpec:
     points: str = "auto"  # front, none, a number, or auto for the task's own choice
+    model: str = "classical"  # or detailed: the user's own dynamic models
+
+    def __post_init__(self) -> None:
+        if self.model not in ("classical", "detailed"):
+            raise InputError(f"verify.model: must be classical or detailed, not {self.model!r}")
 
     def count(self, auto: int | None) -> int | None:
         """How many points to rerun; None is all of them."""
@@ -105,6 +110,9 @@ class RunConfig:
     overwrite: bool = False
     points: str | None = None
     run: str | None = None
+    case: str | None = None
+    dynamics: str | None = None
+    resume: str | None = None
     recheck: bool = True
     verify: VerifySpec = field(default_factory=VerifySpec)
     certify: CertifySpec = field(default_factory=CertifySpec)

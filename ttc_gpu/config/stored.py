@@ -1,5 +1,6 @@
 """The config.yaml of a run folder."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import cast
@@ -8,18 +9,27 @@ import yaml
 from omegaconf import OmegaConf
 
 from ttc_gpu.config.messages import plain_errors
-from ttc_gpu.config.paths import DATA, find_case
+from ttc_gpu.config.paths import DATA, find_case, portable
 from ttc_gpu.config.schema import STUDY_KEYS, RunConfig
 from ttc_gpu.errors import InputError
 
 FORMAT_VERSION = 1
+FILES = (("system", "case"), ("system", "dynamics"), ("surrogate", "model"))
+
+
+def find_files(config: RunConfig, folders: Callable[[str], Sequence[Path]]) -> None:
+    """Make the config's paths absolute. `folders(key)` says where to look."""
+    for group, name in FILES:
+        if (file := getattr(getattr(config, group), name)) is not None:
+            key = f"{group}.{name}"
+            setattr(getattr(config, group), name, str(find_case(file, folders(key), key)))
 
 
 def config_yaml(config: RunConfig) -> str:
-    stored, case = asdict(config), Path(config.system.case)
-    del stored["origin"]
-    if case.parent == DATA:  # by name, so that the run can be verified on another machine
-        stored["system"]["case"] = case.name
+    stored = asdict(config)
+    del stored["origin"], stored["resume"]
+    for group, name in FILES:
+        stored[group][name] = stored[group][name] and portable(stored[group][name])
     return yaml.safe_dump(
         {"format_version": FORMAT_VERSION, **stored},
         sort_keys=False,
@@ -42,7 +52,7 @@ def stored_config(run: Path) -> RunConfig:
         if missing := [key for key in STUDY_KEYS if key not in stored]:
             raise InputError(f"{file}: {missing[0]} is missing")
         config = cast(RunConfig, OmegaConf.to_object(OmegaConf.merge(RunConfig, stored)))
-    config.system.case = str(find_case(config.system.case, [run, DATA]))
+    find_files(config, lambda _: [run, DATA])
     return config
 
 

@@ -21,8 +21,14 @@ class BatchedEngine(Engine):
         super().__init__(model, spec)
         self.network = Network.of(model)
         self.schedule = Schedule(model.grid)
-        self.step_s = min(spec.step_s, longest_step_s(model, self.network))
-        self.initialise = Initialiser(model, self.step_s)
+
+    @cached_property
+    def step_s(self) -> float:
+        return min(self.spec.step_s, longest_step_s(self.model, self.network))
+
+    @cached_property
+    def initialise(self) -> Initialiser:
+        return Initialiser(self.model, self.step_s)
 
     @abstractmethod
     def solve(self, cases: Cases, vm: Floats, va: Floats) -> PowerFlow:
@@ -34,8 +40,16 @@ class BatchedEngine(Engine):
 
     @cached_property
     def _warm_start(self) -> tuple[Floats, Floats]:
-        base = self.solve(Cases.base(self.model), self.schedule.vm, self.schedule.va).intact
-        return (base.vm[0], base.va[0]) if base.converged[0] else (self.schedule.vm, self.schedule.va)
+        schedule = self.schedule
+        flat = (
+            np.where(schedule.fixes_q, 1.0, schedule.vm),
+            np.full(len(schedule.va), schedule.va[self.model.grid.slack]),
+        )
+        for vm, va in ((schedule.vm, schedule.va), flat):
+            base = self.solve(Cases.base(self.model), vm, va).intact
+            if base.converged[0]:
+                return base.vm[0], base.va[0]
+        return schedule.vm, schedule.va
 
     def power_flow(self, cases: Cases) -> PowerFlow:
         return self.solve(cases, *self._warm_start)

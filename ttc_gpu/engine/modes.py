@@ -1,6 +1,8 @@
 """The step that a grid's fastest mode allows."""
 
 import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
 
 from ttc_gpu.engine.network import Network
 from ttc_gpu.engine.types import Model
@@ -22,10 +24,11 @@ def fastest_swing_rad_s(model: Model, network: Network) -> float:
     """With the machines in phase at E = 1 and no load, which is about where the network is stiffest."""
     grid, size = model.grid, len(model.grid.buses)
     machines, bus, stator = grid.machines, grid.machine_bus, 1 / (1j * grid.machines.xd1)
-    y = np.zeros((size, size), dtype=complex)
-    y[network.rows, network.columns] = network.intact
-    np.add.at(y, (bus, bus), stator)
-    transfer = np.abs(stator[:, None] * np.linalg.solve(y, np.eye(size)[:, bus])[bus] * stator)
+    y = csc_array((network.intact, (network.rows, network.columns))) + csc_array(
+        (stator, (bus, bus)), (size, size)
+    )
+    impedance = splu(y).solve(1.0 * (np.arange(size)[:, None] == bus))[bus]
+    transfer = np.abs(stator[:, None] * impedance * stator)
     # (2H / omega_base) d2(delta)/dt2 = -L delta, with L the Laplacian of the transfer admittances
     scale = np.sqrt(np.pi * grid.frequency_hz / machines.h)
     laplacian = np.diag(transfer.sum(axis=1)) - transfer

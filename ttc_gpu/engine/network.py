@@ -69,8 +69,11 @@ class Schedule:
         self.fixed_q = self._generation(np.where(generators.regulates, 0.0, generators.q)[None])[0]
         self.fixes_p = np.arange(len(grid.buses)) != grid.slack
         self.fixes_q = ~grid.holds_voltage
+        self._q_or_nan = np.where(self.fixes_q, self.fixed_q, np.nan)
         self.vm, self.va = np.array(grid.buses.vm), np.array(grid.buses.va)
         self.vm[generators.bus[generators.regulates]] = generators.v_set[generators.regulates]
 
     def injections(self, cases: Cases) -> tuple[Floats, Floats]:
-        return self._generation(cases.gen_p) - cases.load_p, self.fixed_q - cases.load_q
+        """Q is NaN at a bus that holds its voltage."""
+        q = self._q_or_nan if cases.held_q is None else np.where(self.fixes_q, self.fixed_q, cases.held_q)
+        return self._generation(cases.gen_p) - cases.load_p, q - cases.load_q

@@ -55,6 +55,7 @@ class Cases:
     shunt_b: Floats  # [B, N], switched in on top of the grid's own shunts
     fault: Ints  # [B], index into Model.faults
     duration_s: Floats  # [B]
+    held_q: Floats | None = None  # [B, N]: a bus's generation where it has left its set point, else NaN
 
     def __len__(self) -> int:
         return len(self.fault)

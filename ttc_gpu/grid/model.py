@@ -4,8 +4,11 @@ Users' bus and branch names become indices in `Grid.bus` and `Grid.branch`, and 
 `Buses.ids` and `Grid.branch_name`.
 """
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -80,6 +83,24 @@ class Machines(_Columns):
     d: Floats
 
 
+@dataclass(frozen=True)
+class DyrRecord:
+    model: str
+    generator: str  # its key
+    source_z: complex  # the generator's, on its own base
+    values: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class DetailedModels:
+    """The user's dynamic data as it came, for ANDES: the records of a dyr file, or ANDES's own tables."""
+
+    records: tuple[DyrRecord, ...] = ()
+    tables: Mapping[str, Sequence[Mapping[str, Any]]] = field(default_factory=dict)
+    bus_kv: Mapping[str, float] = field(default_factory=dict)  # which the tables' Vn refer to
+    generator_keys: tuple[str, ...] = ()  # of the grid's generators, in order
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     name: str
@@ -91,6 +112,7 @@ class Grid:
     generators: Generators
     machines: Machines
     notices: tuple[str, ...] = ()  # what the reader simplified or ignored
+    detailed: DetailedModels | None = None
 
     @cached_property
     def machine_bus(self) -> Ints:
@@ -105,14 +127,26 @@ class Grid:
 
     @cached_property
     def _bus_index(self) -> dict[str, int]:
-        return {bus: index for index, bus in enumerate(self.buses.ids)}
+        """By number, and by name where only one bus has it."""
+        uses = Counter(self.buses.names)
+        named = {name: index for index, name in enumerate(self.buses.names) if name and uses[name] == 1}
+        return named | {bus: index for index, bus in enumerate(self.buses.ids)}
 
     def bus(self, name: object) -> int:
         """The index of a bus, from its number or name."""
         key = str(name).strip()
         if key not in self._bus_index:
-            raise InputError(f"no bus {key} in {self.name}{nearest(key, self.buses.ids)}")
+            raise InputError(f"no bus {key} in {self.name}{nearest(key, self._bus_index)}")
         return self._bus_index[key]
+
+    def pick(self, areas: Sequence[str], buses: Sequence[str]) -> Flags:
+        """Per bus: it is in one of the areas, or is one of the buses."""
+        for area in map(str, areas):
+            if area not in self.buses.areas:
+                raise InputError(f"no area {area} in {self.name}{nearest(area, set(self.buses.areas))}")
+        picked = np.isin(self.buses.areas, [*map(str, areas)])
+        picked[[self.bus(bus) for bus in buses]] = True
+        return picked
 
     def branch(self, name: str) -> tuple[int, bool]:
         """The index of the branch `from-to` or `from-to:circuit`, and whether it is named back to front."""
@@ -124,7 +158,7 @@ class Grid:
             (int(index), backwards)
             for first, second in pairs
             for backwards, (a, b) in enumerate([(first, second), (second, first)])
-            for index in self._between(a, b)
+            for index in self.between(a, b)
         ]
         found = [(i, bool(back)) for i, back in between if circuit in ("", self.branches.circuits[i])]
         if len(found) == 1:
@@ -132,16 +166,19 @@ class Grid:
         if between:
             choices = ", ".join(f"{ends}:{self.branches.circuits[index]}" for index, _ in between)
             raise InputError(f"branch {name} is {'ambiguous' if found else 'unknown'}; choose from {choices}")
-        known = [self.branch_name(index) for index in range(len(self.branches))]
+        known = [
+            self.branch_name(index, back) for index in range(len(self.branches)) for back in (False, True)
+        ]
         raise InputError(f"no branch {name} in {self.name}{nearest(name, known)}")
 
-    def _between(self, from_bus: int, to_bus: int) -> Ints:
+    def between(self, from_bus: int, to_bus: int) -> Ints:
         return np.flatnonzero((self.branches.from_bus == from_bus) & (self.branches.to_bus == to_bus))
 
-    def branch_name(self, index: int) -> str:
+    def branch_name(self, index: int, backwards: bool = False) -> str:
         a, b = int(self.branches.from_bus[index]), int(self.branches.to_bus[index])
+        a, b = (b, a) if backwards else (a, b)
         name = f"{self.buses.ids[a]}-{self.buses.ids[b]}"
-        parallel = len(self._between(a, b)) + len(self._between(b, a)) > 1
+        parallel = len(self.between(a, b)) + len(self.between(b, a)) > 1
         return f"{name}:{self.branches.circuits[index]}" if parallel else name
 
     def machine_name(self, index: int) -> str:

@@ -1,27 +1,44 @@
-"""From a case file to a validated grid."""
+"""From a case file, and perhaps a file of dynamic data, to a validated grid."""
 
-import json
+from collections.abc import Callable
 from pathlib import Path
 
 from ttc_gpu.errors import InputError
-from ttc_gpu.grid.andes_tables import grid_from_tables
+from ttc_gpu.grid.assemble import assemble
+from ttc_gpu.grid.draft import Draft
 from ttc_gpu.grid.model import Grid
+from ttc_gpu.grid.readers.andes_tables import json_tables, read_tables, xlsx_tables
+from ttc_gpu.grid.readers.dyr import read_dyr
+from ttc_gpu.grid.readers.machine_table import read_machine_table
+from ttc_gpu.grid.readers.matpower import read_matpower
+from ttc_gpu.grid.readers.raw import read_raw
 from ttc_gpu.grid.validate import validate
+from ttc_gpu.text import naming, read_bytes, read_text
+
+READERS: dict[str, Callable[[Path], Draft]] = {
+    ".raw": lambda path: read_raw(read_text(path)),
+    ".m": lambda path: read_matpower(read_text(path)),
+    ".json": lambda path: read_tables(json_tables(read_text(path))),
+    ".xlsx": lambda path: read_tables(xlsx_tables(read_bytes(path))),
+}
 
 
-def read_grid(case: str | Path) -> Grid:
-    """Read an ANDES JSON case."""
+def read_grid(
+    case: str | Path, dynamics: str | Path | None = None, frequency_hz: float | None = None
+) -> Grid:
     path = Path(case)
-    try:
-        tables = json.loads(path.read_bytes())
-        if not isinstance(tables, dict):
-            raise InputError("not an ANDES case: expected one table for each model")
-        grid = grid_from_tables(path.stem, tables)
+    with naming(path):
+        if path.suffix.lower() not in READERS:
+            raise InputError(f"unknown kind of case; the name must end in {', '.join(READERS)}")
+        draft = READERS[path.suffix.lower()](path)
+    if dynamics is not None:
+        with naming(dynamics):
+            if Path(dynamics).suffix.lower() == ".dyr":
+                read_dyr(read_text(Path(dynamics)), draft)
+            else:
+                read_machine_table(Path(dynamics), draft)
+    draft.frequency_hz = draft.frequency_hz if frequency_hz is None else frequency_hz
+    with naming(path):
+        grid = assemble(path.stem, draft)
         validate(grid)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-    except (json.JSONDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path}: not valid JSON: {error}") from error
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
     return grid

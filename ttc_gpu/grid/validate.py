@@ -7,12 +7,12 @@ import numpy as np
 from ttc_gpu.arrays import Flags
 from ttc_gpu.errors import InputError
 from ttc_gpu.grid.admittance import cut_off_buses
+from ttc_gpu.grid.draft import listed
 from ttc_gpu.grid.model import Grid
 
 
-def list_buses(grid: Grid, buses: Sequence[int], most: int = 8) -> str:
-    names = ", ".join(grid.buses.ids[bus] for bus in buses[:most])
-    return names if len(buses) <= most else f"{names} and {len(buses) - most} more"
+def list_buses(grid: Grid, buses: Sequence[int]) -> str:
+    return listed([grid.buses.ids[bus] for bus in buses])
 
 
 def validate(grid: Grid) -> None:
@@ -27,7 +27,15 @@ def validate(grid: Grid) -> None:
     def machine(index: int) -> str:
         return f"machine {grid.machine_name(index)}"
 
-    _refuse((branches.r == 0) & (branches.x == 0), branch, "r and x are both 0")
+    if not 1 <= grid.frequency_hz <= 1000:
+        raise InputError(f"the frequency must be from 1 to 1000 Hz, not {grid.frequency_hz}")
+    _refuse(
+        grid.buses.v_min > grid.buses.v_max,
+        lambda bus: f"bus {grid.buses.ids[bus]}",
+        "the voltage limits are reversed",
+    )
+    _refuse(generators.p_min > generators.p_max, generator, "the MW limits are reversed")
+    _refuse(generators.q_min > generators.q_max, generator, "the Mvar limits are reversed")
     _refuse(branches.from_bus == branches.to_bus, branch, "both ends are on one bus")
     _refuse(~(branches.tap > 0), branch, "the tap ratio must be above 0")
     _refuse(~(generators.v_set > 0), generator, "the voltage set point must be above 0")

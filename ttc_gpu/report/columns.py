@@ -6,8 +6,3 @@ RESULT_COLUMNS = (
     *("pulled_back_mw", "slips_later", "slips_later_s"),
     *("andes_verdict", "andes_angle_spread_deg", "andes_dip_s", "andes_flow_error_mw", "andes_binding"),
 )
-
-
-def column_key(name: object) -> str:
-    """A name without its letter case, its padding and the apostrophe that keeps it from being a formula."""
-    return str(name).strip().lstrip("'").casefold()

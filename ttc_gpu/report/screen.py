@@ -24,6 +24,10 @@ class Screen:
     def say(self, text: str, style: str | None = None) -> None:
         self._console.print(text, style=style, soft_wrap=True)
 
+    def notices(self, notices: Sequence[str]) -> None:
+        for notice in notices:
+            self.say(f"Note: {notice.rstrip('.')}.", "yellow")
+
     def table(self, headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         """The first and the last column are text, the others figures."""
         table = Table(box=box.SIMPLE_HEAD)

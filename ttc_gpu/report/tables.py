@@ -29,7 +29,7 @@ def add_long_run(table: pd.DataFrame, long_run: Evaluation) -> None:
     add_check(table, np.ones(len(table), dtype=bool), "long_run")
 
 
-def add_andes(table: pd.DataFrame, andes: Verification) -> None:
+def add_andes(table: pd.DataFrame, andes: Verification, check: str) -> None:
     """ANDES can withdraw a secure verdict, but never grant one."""
     table["secure"] &= andes.verdict != "insecure"
     table["andes_verdict"] = andes.verdict
@@ -37,7 +37,7 @@ def add_andes(table: pd.DataFrame, andes: Verification) -> None:
     table["andes_dip_s"] = andes.dip_s
     table["andes_flow_error_mw"] = andes.flow_error_mw
     table["andes_binding"] = andes.binding
-    add_check(table, np.isin(andes.verdict, ("secure", "insecure")), "andes")
+    add_check(table, np.isin(andes.verdict, ("secure", "insecure")), check)
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

@@ -36,7 +36,7 @@ class Nsga2Search:
         problem = Problem(
             n_var=space.variables, n_obj=space.objectives, n_ieq_constr=1, xl=space.lower, xu=space.upper
         )
-        start = space.decode(latin_hypercube(population, space.variables, np.random.default_rng(seed)))
+        start = space.decode(space.start(population, np.random.default_rng(seed)))
         self._nsga2 = NSGA2(pop_size=population, sampling=start, repair=_RoundIntegers(space.integers))
         self._nsga2.setup(problem, termination=NoTermination(), seed=seed)
         # A generation is handed out in pieces when the limit is below its size.

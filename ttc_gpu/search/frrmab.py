@@ -13,7 +13,7 @@ from .operators import OPERATORS, crossover, differential, distinct_draws, mutat
 from .protocol import check_proposal, clean_results
 from .replacement import improvement, replace, winners
 from .settings import FrrmabSettings
-from .space import Space, latin_hypercube
+from .space import Space
 from .subproblems import Subproblems
 
 LEAST_PROSPECT = 1e-5  # of a row that would only enter the archive
@@ -48,7 +48,7 @@ class FrrmabSearch:
         self.ideal = np.full(space.objectives, np.inf)
 
         # Whole-number variables stay continuous in the genes, so that small steps can add up to a whole one.
-        self.genes = latin_hypercube(size, space.variables, self.rng)
+        self.genes = space.start(size, self.rng)
         self.f = np.full((size, space.objectives), np.inf)
         self.violation = np.full(size, np.inf)
         self.born = np.arange(size)  # the number of the evaluation that each came from

@@ -15,6 +15,7 @@ class Space:
     upper: np.ndarray
     integers: np.ndarray
     objectives: int
+    centre: np.ndarray | None = None  # a good point, about which to draw the start population
 
     def __post_init__(self) -> None:
         lower, upper = np.array(self.lower, dtype=float), np.array(self.upper, dtype=float)
@@ -41,6 +42,15 @@ class Space:
     @property
     def variables(self) -> int:
         return len(self.lower)
+
+    def start(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """A Latin hypercube. With a centre, its rows are drawn in towards it: from all the way to not at all."""
+        genes = latin_hypercube(count, self.variables, rng)
+        if self.centre is None:
+            return genes
+        width = self.upper - self.lower + self.integers
+        centre = (self.centre - self.lower + self.integers / 2) / np.where(width > 0, width, 1)
+        return centre + (genes - centre) * np.linspace(0, 1, count)[:, None] ** 2
 
     def decode(self, genes: np.ndarray) -> np.ndarray:
         """Points from rows of the unit cube. Each whole number owns an equal share of its axis."""

@@ -62,7 +62,7 @@ class Checks:
         outside = (np.maximum(study.lower - x, x - study.upper) / study.span).max(axis=1, keepdims=True)
 
         def thermal(current: Floats) -> Floats:
-            return 1 - current.reshape(len(x), 2, -1).max(axis=1) / limits.current
+            return 1 - current.reshape(len(x), 2, len(limits.current)).max(axis=1) / limits.current
 
         unwatched = self._tripped[cases.fault] | ~outage.converged[:, None]
         margins = np.hstack(

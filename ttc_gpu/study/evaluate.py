@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ttc_gpu.arrays import Batch, Flags, Floats, Ints, join, put, take
 from ttc_gpu.engine import BackendSpec, Cases, Engine, Solution, Status, Swing, Trace, make_engine
+from ttc_gpu.engine.switching import switched_power_flow
 from ttc_gpu.errors import InputError
 from ttc_gpu.study.criteria import Checks
 from ttc_gpu.study.flows import Meters
@@ -87,7 +88,7 @@ class Evaluator:
             lambda part: self._after(self._before(part), keep_margins), self._checked(x)
         )
         self.evaluations += len(evaluation)
-        return self._counted(evaluation)
+        return self.counted(evaluation)
 
     def before_fault(self, x: ArrayLike) -> Prefault:
         """The first half of `evaluate`, after which a caller can choose the rows worth simulating."""
@@ -96,9 +97,9 @@ class Evaluator:
         return prefault
 
     def after_fault(self, prefault: Prefault, *, keep_margins: bool = False) -> Evaluation:
-        return self._counted(self._in_chunks(partial(self._after, keep_margins=keep_margins), prefault))
+        return self.counted(self._in_chunks(partial(self._after, keep_margins=keep_margins), prefault))
 
-    def _counted(self, evaluation: Evaluation) -> Evaluation:
+    def counted(self, evaluation: Evaluation) -> Evaluation:
         self.transient_simulations += int((evaluation.status != Status.NOT_RUN).sum())
         return evaluation
 
@@ -115,11 +116,10 @@ class Evaluator:
 
     def trace(self, dispatch: ArrayLike) -> Trace:
         """The swing and voltage curves of one dispatch."""
-        case = self.study.cases(self._checked(dispatch)[:1])
-        intact = self.engine.power_flow(case).intact
-        if not intact.converged[0]:
+        prefault = self._before(self._checked(dispatch)[:1])
+        if not prefault.intact.converged[0]:
             raise InputError("this dispatch has no power flow, so it has no curves")
-        return self.engine.trace(case, intact)
+        return self.engine.trace(prefault.cases, prefault.intact)
 
     def _checked(self, x: ArrayLike) -> Floats:
         study = self.study
@@ -140,7 +140,10 @@ class Evaluator:
     @np.errstate(all="ignore")  # rows that diverged hold anything; their status speaks for them
     def _before(self, x: Floats) -> Prefault:
         cases = self.study.cases(x)
-        flow = self.engine.power_flow(cases)
+        if self.study.limits.switching is None:
+            flow = self.engine.power_flow(cases)
+        else:
+            cases, flow = switched_power_flow(self.engine, cases, self.study.limits.switching)
         flows_mw = np.add.reduceat(self._ties.active_power(flow.intact), self._first_ties, axis=1)
         flows_mw *= np.where(flow.intact.converged, self.study.grid.base_mva, np.nan)[:, None]
         return Prefault(x, cases, flow.intact, flows_mw, self.checks.steady(x, cases, flow))

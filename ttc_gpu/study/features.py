@@ -81,3 +81,18 @@ def _digest(values: Any) -> str:
     numbers = (np.array(value, dtype=complex, ndmin=1).view(float) + 0.0 for value in values)
     text = ";".join(",".join(f"{number:.8e}" for number in row) for row in numbers)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def whole_digest(study: Study) -> str:
+    """Of the fingerprint and the steady limits. Checkpoints hold it, so it must never change either."""
+    limits, branches = study.limits, study.grid.branches
+    bands = (
+        limits.slack_p,
+        limits.q,
+        limits.v,
+        limits.current,
+        study.grid.generators.q,
+        branches.from_shunt,
+        branches.to_shunt,
+    )
+    return "".join([*fingerprint(study).values(), _digest(np.ravel(each) for each in bands)])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 from pathlib import Path
 
@@ -10,10 +10,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ttc_gpu import search
-from ttc_gpu.arrays import Ints, join, take
+from ttc_gpu.arrays import Floats, Ints, join, take
+from ttc_gpu.engine import BackendSpec
 from ttc_gpu.errors import InputError, nearest
-from ttc_gpu.study.evaluate import Evaluation, Evaluator
+from ttc_gpu.study.evaluate import Evaluation, Evaluator, Prefault
 from ttc_gpu.study.features import Features, fingerprint
+from ttc_gpu.study.journal import Journal
 from ttc_gpu.study.spec import OptimizerSpec
 from ttc_gpu.study.study import Study
 from ttc_gpu.study.triage import Triage
@@ -22,6 +24,7 @@ from ttc_gpu.surrogate.settings import SurrogateSpec
 from ttc_gpu.surrogate.store import load_classifier
 
 OPTIMIZERS = ("frrmab", "nsga2")
+PROBES, FEWEST_SOUND = 100, 0.1
 Progress = Callable[[int], None]
 
 
@@ -67,8 +70,16 @@ class Run:
         return Found(join(self.batches))
 
 
-def space_of(study: Study) -> "search.Space":
-    return search.Space(study.lower, study.upper, study.integers, len(study.corridors))
+def space_of(study: Study, centre: Floats | None = None) -> "search.Space":
+    return search.Space(study.lower, study.upper, study.integers, len(study.corridors), centre)
+
+
+@lru_cache(maxsize=1)
+def _centre(study: Study) -> Floats | None:
+    """Over a real case's full ranges hardly a random dispatch is sound, so the search starts about its own."""
+    with Evaluator(study, BackendSpec("cpu", threads=1)) as probe:
+        sound = probe.before_fault(study.sample(PROBES)).violation == 0
+    return None if sound.mean() >= FEWEST_SOUND else study.base_dispatch
 
 
 def make_search(study: Study, optimizer: OptimizerSpec, seed: int) -> "search.Search":
@@ -76,9 +87,10 @@ def make_search(study: Study, optimizer: OptimizerSpec, seed: int) -> "search.Se
     name = settings.pop("name")
     if name not in OPTIMIZERS:
         raise InputError(f"optimizer.name: unknown optimizer {name!r}{nearest(name, OPTIMIZERS)}")
+    space = space_of(study, _centre(study))
     if name == "nsga2":
-        return search.Nsga2Search(space_of(study), optimizer.population, seed)
-    return search.FrrmabSearch(space_of(study), search.FrrmabSettings(**settings), seed)
+        return search.Nsga2Search(space, optimizer.population, seed)
+    return search.FrrmabSearch(space, search.FrrmabSettings(**settings), seed)
 
 
 def _screen(study: Study, method: Method, seed: int) -> Screen | None:
@@ -96,7 +108,11 @@ def search_front(evaluator: Evaluator, method: Method, seed: int) -> Found:
 
 
 def search_fronts(
-    evaluator: Evaluator, method: Method, seeds: Sequence[int], progress: Progress | None = None
+    evaluator: Evaluator,
+    method: Method,
+    seeds: Sequence[int],
+    progress: Progress | None = None,
+    journal: Journal | None = None,
 ) -> list[Run]:
     """One search for each seed, in lock-step: the offspring of all of them make one batch."""
     study = evaluator.study
@@ -109,22 +125,28 @@ def search_fronts(
         )
         for seed in seeds
     ]
-    drive(evaluator, runs, method.evaluations, progress)
+    drive(evaluator, runs, method.evaluations, progress, journal)
     return runs
 
 
-def drive(evaluator: Evaluator, runs: Sequence[Run], budget: int, progress: Progress | None = None) -> None:
+def drive(
+    evaluator: Evaluator,
+    runs: Sequence[Run],
+    budget: int,
+    progress: Progress | None = None,
+    journal: Journal | None = None,
+) -> None:
     if any(run.triage.screen for run in runs):
         import sklearn.linear_model  # noqa: F401 - a thread limit reaches only the libraries already loaded
     # Idle BLAS threads spin on the engine's cores, and their number would change the classifier's rounding.
     with threadpool_limits(1, user_api="blas"):
         while live := [run for run in runs if run.evaluations < budget]:
-            done = _advance(evaluator, live, budget)
+            done = _advance(evaluator, live, budget, journal)
             if progress:
                 progress(done)
 
 
-def _advance(evaluator: Evaluator, runs: Sequence[Run], budget: int) -> int:
+def _advance(evaluator: Evaluator, runs: Sequence[Run], budget: int, journal: Journal | None) -> int:
     """One generation of each run. Returns the number of evaluations."""
     proposals = [run.searcher.propose(budget - run.evaluations) for run in runs]
     prefault = evaluator.before_fault(np.vstack(proposals))
@@ -134,7 +156,7 @@ def _advance(evaluator: Evaluator, runs: Sequence[Run], budget: int) -> int:
         wanted = [run.triage.wanted() for run in runs]
         if not (rows := np.concatenate(wanted)).any():
             break
-        simulated = evaluator.after_fault(take(prefault, rows))
+        simulated = _simulate(evaluator, take(prefault, rows), journal)
         for run, mask, own in zip(runs, wanted, _slices([mask.sum() for mask in wanted]), strict=True):
             run.batches.append(take(simulated, own))
             run.numbers.append(run.evaluations + np.flatnonzero(mask))
@@ -143,6 +165,15 @@ def _advance(evaluator: Evaluator, runs: Sequence[Run], budget: int) -> int:
         run.triage.finish()
         run.evaluations += len(x)
     return len(prefault)
+
+
+def _simulate(evaluator: Evaluator, prefault: Prefault, journal: Journal | None) -> Evaluation:
+    if journal and (known := journal.recall(prefault.x)) is not None:
+        return evaluator.counted(known)
+    simulated = evaluator.after_fault(prefault)
+    if journal:
+        journal.record(simulated)
+    return simulated
 
 
 def _slices(sizes: Sequence[int]) -> list[slice]:

@@ -10,21 +10,30 @@ from typing import Any
 @dataclass
 class ControlSpec:
     kind: str  # generator_mw, load_scale or capacitor_banks
-    min: float
-    max: float
+    min: float | None = None  # for generator_mw, None is the case's own
+    max: float | None = None
     bus: str | None = None  # generator_mw and capacitor_banks
     buses: list[str] = field(default_factory=list)  # load_scale
+    areas: list[str] = field(default_factory=list)
     unit_mvar: float | None = None  # capacitor_banks: one bank, at 1 pu
 
 
 @dataclass
-class LimitsSpec:
-    """Each is [low, high]. What is left out is taken from the case."""
+class PickSpec:
+    areas: list[str] = field(default_factory=list)
+    buses: list[str] = field(default_factory=list)
+
+
+@dataclass
+class LimitsSpec(PickSpec):
+    """Each is [low, high]. What is left out is taken from the case, in the areas and buses picked."""
 
     slack_mw: list[float] | None = None
     v_pu: list[float] | None = None
     q_mvar: dict[Any, list[float]] = field(default_factory=dict)  # by generator bus
     current_pu: dict[str, float] | None = None  # the monitored branches; None: every rated branch
+    ratings_pu: dict[str, float] = field(default_factory=dict)  # changes some, and keeps the others
+    mvar: str = "constraint"  # or switch, from PV to PQ
 
 
 @dataclass
@@ -51,9 +60,12 @@ class FaultSpec:
 class SystemSpec:
     name: str = "grid"
     case: str = ""  # the grid file
+    dynamics: str | None = None  # a dyr file, or a CSV of machines
+    frequency_hz: float | None = None  # None: the case's own, else 60
     slack_bus: str | None = None  # None: the case's own
     corridors: dict[str, list[str]] = field(default_factory=dict)  # ties, measured at the first bus named
     controls: dict[str, ControlSpec] = field(default_factory=dict)
+    generators: PickSpec = field(default_factory=PickSpec)  # whose MW are controls too
     limits: LimitsSpec = field(default_factory=LimitsSpec)
     excitation: ExcitationSpec = field(default_factory=ExcitationSpec)
     fault: FaultSpec = field(default_factory=FaultSpec)  # what the `fault` group starts from

@@ -19,6 +19,7 @@ class Control:
     upper: float
     targets: Ints  # generators for generator_mw, else buses
     per_unit: Floats  # what one unit of the control gives each target
+    offset: Floats  # and what each has at 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class Limits:
     v: Floats
     monitored: Ints
     current: Floats
+    switching: Floats | None = None  # [N, 2]: the Mvar at which a bus stops holding its voltage
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,7 @@ class Study:
     corridors: tuple[Corridor, ...]
     limits: Limits
     criteria: CriteriaSpec
+    notices: tuple[str, ...] = ()  # what was simplified, ignored or set aside
 
     @property
     def grid(self) -> Grid:
@@ -83,6 +86,15 @@ class Study:
     def integers(self) -> Flags:
         return np.array([control.kind == "capacitor_banks" for control in self.controls])
 
+    @cached_property
+    def base_dispatch(self) -> Floats:
+        """The case's own, as near as the bounds allow."""
+        mw = self.grid.generators.p * self.grid.base_mva
+        own = [
+            mw[c.targets].sum() if c.kind == "generator_mw" else c.kind == "load_scale" for c in self.controls
+        ]
+        return np.clip(np.array(own, dtype=float), self.lower, self.upper)
+
     def with_window(self, window_s: float) -> "Study":
         model, criteria = replace(self.model, end_s=window_s), replace(self.criteria, window_s=window_s)
         return replace(self, model=model, criteria=criteria)
@@ -97,7 +109,7 @@ class Study:
         for control, column in zip(self.controls, x.T, strict=True):
             value = column[:, None] * control.per_unit
             if control.kind == "generator_mw":
-                cases.gen_p[:, control.targets] = value
+                cases.gen_p[:, control.targets] = value + control.offset
             elif control.kind == "load_scale":
                 cases.load_p[:, control.targets] *= value
                 cases.load_q[:, control.targets] *= value

@@ -2,18 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ttc_gpu import search
 from ttc_gpu.arrays import Floats
-from ttc_gpu.engine import BackendSpec
+from ttc_gpu.engine import BackendSpec, Status
 from ttc_gpu.engine.settings import usable_cores
 from ttc_gpu.study.certify import check_certify
 from ttc_gpu.study.evaluate import Evaluation, Evaluator
 from ttc_gpu.study.spec import CertifySpec
 from ttc_gpu.study.study import Study
 from ttc_gpu.study.table import binding_names
+
+if TYPE_CHECKING:
+    from ttc_gpu.engine.andes.detailed import Devices
 
 FLOW_TOLERANCE_MW = 0.1
 
@@ -36,6 +40,7 @@ def verify_in_andes(
     spec: CertifySpec,
     threads: int | None = None,
     progress: Callable[[int], None] | None = None,
+    detailed: "Devices | None" = None,
 ) -> Verification:
     """Rerun a spread of `count` points, or all of them."""
     check_certify(spec)
@@ -46,12 +51,19 @@ def verify_in_andes(
     rows = search.spread_subset(-np.nan_to_num(points.flows_mw), size if count is None else count)
     if not len(rows):
         return result
-    with Evaluator(study, BackendSpec("andes", "float64", spec.andes_step_s, threads=threads)) as andes:
+    from ttc_gpu.engine.andes import AndesEngine
+
+    backend = BackendSpec("andes", "float64", spec.andes_step_s, threads=threads)
+    with Evaluator(study, AndesEngine(study.model, backend, detailed)) as andes:
         at_once = usable_cores(threads)
         for part in np.split(rows, range(at_once, len(rows), at_once)):
             rerun = andes.evaluate(points.x[part], keep_margins=True)
             error_mw = np.abs(rerun.flows_mw - points.flows_mw[part]).max(axis=1)
             _, binding = binding_names(study, rerun)
+            if detailed:
+                binding[rerun.status == Status.EXCITER_RANGE] = (
+                    "the detailed models do not start in equilibrium"
+                )
             differs = error_mw > FLOW_TOLERANCE_MW
             result.verdict[part] = np.select(
                 [rerun.secure & ~differs, differs | _found_a_violation(andes, rerun)],
@@ -64,6 +76,15 @@ def verify_in_andes(
             if progress:
                 progress(len(part))
     return result
+
+
+def detailed_models(study: Study) -> "Devices":
+    from ttc_gpu.engine.andes.detailed import Devices
+    from ttc_gpu.engine.andes.session import generate_code, quiet
+
+    generate_code()
+    with quiet():
+        return Devices.of(study.grid)
 
 
 def _found_a_violation(evaluator: Evaluator, evaluation: Evaluation) -> np.ndarray:

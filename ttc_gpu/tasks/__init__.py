@@ -19,6 +19,7 @@ TASKS = (
     "optimize",
     "evaluate",
     "verify",
+    "inspect",
     "sample",
     "trajectory",
     "compare",
@@ -27,10 +28,14 @@ TASKS = (
     "train",
     "bench",
 )
-INPUTS = ("points", "run")
+INPUTS = ("points", "run", "case", "dynamics")
 
 
 def run_task(config: RunConfig, *, write: bool = True, quiet: bool = False, **inputs: Any) -> "Result":
+    if config.resume is not None and config.out != config.resume:
+        from ttc_gpu.tasks.checkpoint import resumed
+
+        config, write = resumed(config), True
     started, name = perf_counter(), config.task
     if name not in TASKS:
         raise InputError(f"task: unknown task {name!r}{nearest(name, TASKS)}. Choose from {', '.join(TASKS)}")

@@ -70,7 +70,7 @@ def _trial(study: Study, config: RunConfig, algorithm: str, seed: int) -> Trial:
 
 def run(job: Job) -> Result:
     config, screen, study = job.config, job.screen, study_of(job.config)
-    screen.say(title(study), "bold")
+    job.announce(study)
     samples, trials = draw_samples(job, study), []
     pairs = list(product(range(config.seed, config.seed + config.repeats), ALGORITHMS))
     workers = 1 if job.evaluators[0].engine.on_gpu else usable_cores(config.backend.threads)

@@ -5,7 +5,6 @@ import pandas as pd
 
 from ttc_gpu.arrays import Floats
 from ttc_gpu.errors import InputError
-from ttc_gpu.report.findings import title
 from ttc_gpu.report.tables import add_check, checked_table
 from ttc_gpu.study.certify import recheck
 from ttc_gpu.study.evaluate import Evaluator
@@ -25,7 +24,7 @@ def run(job: Job, points: Points | None = None) -> Result:
         raise InputError("verify: task=evaluate does not run ANDES; use task=verify points=FILE.csv")
     study = study_of(config)
     x = read_points(study, config.points if points is None else points)
-    screen.say(title(study), "bold")
+    job.announce(study)
     with job.evaluator(study) as evaluator, job.timed("evaluate"):
         size, parts = PART_ROWS.get(evaluator.engine.name, FAST_PART_ROWS), []
         with screen.progress("Evaluating", len(x)) as advance:

@@ -34,7 +34,7 @@ def compute_front(job: Job, study: Study) -> Computed:
         if evaluator.engine.on_gpu and config.seeds == 1 and config.optimizer.batch is None:
             screen.say("A GPU wants thousands of dispatches at once: try seeds=50, or optimizer.batch=2000.")
         with job.timed("search"), screen.progress("Searching", config.evaluations * len(seeds)) as advance:
-            runs = search_fronts(evaluator, method_of(config), seeds, advance)
+            runs = search_fronts(evaluator, method_of(config), seeds, advance, job.journal)
             found = Found(join([run.found.history for run in runs]))
     counts = _counts(runs)
 
@@ -47,7 +47,7 @@ def compute_front(job: Job, study: Study) -> Computed:
             job.timed("polish"),
             screen.progress("Polishing", budget) as advance,
         ):
-            found = polish(longer, found, budget, config.seed, advance)
+            found = polish(longer, found, budget, config.seed, advance, job.journal)
         counts["polish"] = {
             "evaluations": longer.evaluations,
             "transient_simulations": longer.transient_simulations,

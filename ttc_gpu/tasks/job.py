@@ -15,9 +15,11 @@ import pandas as pd
 
 from ttc_gpu.config import RunConfig, config_yaml
 from ttc_gpu.engine import BackendSpec
+from ttc_gpu.report.findings import title
 from ttc_gpu.report.screen import Screen
 from ttc_gpu.report.tables import csv_bytes
 from ttc_gpu.study.evaluate import Evaluator
+from ttc_gpu.study.journal import Journal
 from ttc_gpu.study.study import Study
 from ttc_gpu.tasks.folder import FORMAT_VERSION, write_file
 from ttc_gpu.tasks.result import Result
@@ -37,12 +39,17 @@ class Job:
     started: float = field(default_factory=perf_counter)
     seconds: dict[str, float] = field(default_factory=lambda: {"search": 0.0})
     evaluators: list[Evaluator] = field(default_factory=list)
+    journal: Journal | None = None
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
         start = perf_counter()
         yield
         self.seconds[stage] = self.seconds.get(stage, 0.0) + perf_counter() - start
+
+    def announce(self, study: Study) -> None:
+        self.screen.say(title(study), "bold")
+        self.screen.notices(study.notices)
 
     def evaluator(self, study: Study, backend: BackendSpec | None = None) -> Evaluator:
         """An evaluator whose work counts in summary.json. The first one names the back end."""
@@ -73,6 +80,7 @@ class Job:
 
     def write(self, name: str, content: bytes) -> None:
         if self.folder:
+            (self.folder / name).parent.mkdir(exist_ok=True)
             write_file(self.folder / name, content)
 
     def write_table(self, name: str, table: pd.DataFrame) -> None:

@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from ttc_gpu.report.findings import describe_point, show_points, title
-from ttc_gpu.report.tables import add_long_run, checked_table
+from ttc_gpu.report.findings import describe_point, show_points
+from ttc_gpu.report.tables import add_long_run, checked_table, read_result
 from ttc_gpu.study.optimize import Found
 from ttc_gpu.study.sampling import coupling_warnings, screen_corridors
 from ttc_gpu.study.study import Study
+from ttc_gpu.tasks.checkpoint import checkpointed
+from ttc_gpu.tasks.folder import read_record
 from ttc_gpu.tasks.front import compute_front
 from ttc_gpu.tasks.job import Job
 from ttc_gpu.tasks.publish import check_in_andes, publish
@@ -18,9 +20,17 @@ READS = ()
 
 
 def run(job: Job) -> Result:
-    config, screen = job.config, job.screen
-    study, andes_points = study_of(config), config.verify.count(auto=ANDES_POINTS)
-    screen.say(title(study), "bold")
+    if job.folder and job.config.resume and (summary := read_record(job.folder / "summary.json")):
+        job.screen.say(f"{job.folder} is already finished.")
+        return Result(read_result(job.folder / "front.csv"), summary, summary["ok"], job.folder)
+    study = study_of(job.config)
+    with checkpointed(job, study):
+        return find_front(job, study)
+
+
+def find_front(job: Job, study: Study) -> Result:
+    config, screen, andes_points = job.config, job.screen, job.config.verify.count(auto=ANDES_POINTS)
+    job.announce(study)
     pairs = screen_corridors(study, config.backend.threads)
     for warning in coupling_warnings(pairs):
         screen.say(warning, "yellow")

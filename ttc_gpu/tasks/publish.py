@@ -9,7 +9,7 @@ from ttc_gpu.report.tables import add_andes
 from ttc_gpu.study.certify import fine_backend
 from ttc_gpu.study.evaluate import Evaluation, Evaluator
 from ttc_gpu.study.study import Study
-from ttc_gpu.study.verify import verify_in_andes
+from ttc_gpu.study.verify import detailed_models, verify_in_andes
 from ttc_gpu.tasks.job import Job
 
 
@@ -21,16 +21,23 @@ def check_in_andes(
     job: Job, study: Study, points: Evaluation, table: pd.DataFrame, count: int | None
 ) -> None:
     config, total = job.config, len(points) if count is None else min(count, len(points))
+    detailed = detailed_models(study) if config.verify.model == "detailed" and total else None
+    job.screen.notices(detailed.notices if detailed else [])
     with job.timed("verify"), job.screen.progress("Rerunning in ANDES", total) as advance:
-        add_andes(
-            table, verify_in_andes(study, points, count, config.certify, config.backend.threads, advance)
+        verified = verify_in_andes(
+            study, points, count, config.certify, config.backend.threads, advance, detailed
         )
+    add_andes(table, verified, "andes_detailed" if detailed else "andes")
+    if detailed:
+        survivors = (verified.verdict == "secure").sum()
+        job.screen.say(f"With the detailed models, {survivors} of the {total} points rerun survive.", "bold")
 
 
 def publish(job: Job, study: Study, table: pd.DataFrame, name: str) -> dict[str, Any]:
     job.discard("summary.json", "front.png", "knee.png")
     job.write_table(name, table)
     found = findings(study, table, long_window_s(job))
+    found["andes"]["model"], found["notices"] = job.config.verify.model, study.notices
     if len(table):
         show_findings(job.screen, study, table, found)
     if job.folder and len(table):

@@ -24,7 +24,7 @@ def draw_samples(job: Job, study: Study) -> Evaluation:
 
 def run(job: Job) -> Result:
     study, screen = study_of(job.config), job.screen
-    screen.say(title(study), "bold")
+    job.announce(study)
     samples = draw_samples(job, study)
     table = checked_table(study, samples, job.evaluators[0].engine.name)
     add_check(table, samples.secure, "float64")

@@ -23,7 +23,7 @@ READS = ()
 def run(job: Job) -> Result:
     config, screen = job.config, job.screen
     study, method = study_of(config), replace(method_of(config), surrogate=SurrogateSpec("none"))
-    screen.say(title(study), "bold")
+    job.announce(study)
     with job.evaluator(study) as evaluator, job.timed("label"), screen.progress("Labelling"):
         training, held_out = (examples(evaluator, config.samples, method, config.seed + n) for n in range(2))
     secure, count = int(training.secure.sum()), len(training.secure)

@@ -34,7 +34,7 @@ def run(job: Job) -> Result:
         raise InputError(f"subproblem: must be from 0 to {size - 1}, not {which}")
     if config.evaluations <= size:
         raise InputError(f"evaluations: must be above the population of {size}")
-    screen.say(title(study), "bold")
+    job.announce(study)
     samples, one, holders = draw_samples(job, study), Run(study, searcher), []
     with job.evaluator(study) as evaluator, job.timed("search"), screen.progress("Searching"):
         drive(evaluator, [one], config.evaluations, lambda _: holders.append(searcher.born[which]))

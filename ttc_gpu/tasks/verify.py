@@ -4,7 +4,6 @@ from pathlib import Path
 
 from ttc_gpu.config import with_stored_study
 from ttc_gpu.errors import InputError
-from ttc_gpu.report.findings import title
 from ttc_gpu.report.tables import add_long_run, checked_table
 from ttc_gpu.study.certify import fine_backend
 from ttc_gpu.study.evaluate import Evaluator
@@ -36,7 +35,7 @@ def run(job: Job, points: Points | None = None) -> Result:
         Evaluator(study.with_window(long_window_s(job)), backend) as longer,
         job.timed("certify"),
     ):
-        job.screen.say(title(study), "bold")
+        job.announce(study)
         with job.screen.progress("Rechecking"):
             evaluation = fine.evaluate(x)
             table = checked_table(study, evaluation, "float64")

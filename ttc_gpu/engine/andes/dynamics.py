@@ -1,7 +1,11 @@
 """One row as an ANDES System with machines, exciters and events."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
+from ttc_gpu.engine.andes.detailed import Devices
 from ttc_gpu.engine.andes.network import Device, add_branch, add_buses, add_shunt, add_split_branch
 from ttc_gpu.engine.andes.power_flow import generator_outputs
 from ttc_gpu.engine.andes.session import System, empty_system
@@ -11,18 +15,20 @@ from ttc_gpu.engine.types import Cases, Model, Solution
 STRIKE_S = 1e-3
 
 
-def dynamic_system(model: Model, case: Cases, flow: Solution) -> System:
+def dynamic_system(model: Model, case: Cases, flow: Solution, detailed: Devices | None = None) -> System:
     """The row at the operating point `flow`, which ANDES found, set up but not initialised."""
     system = empty_system(model.grid)
     add_buses(system, model.grid, flow.vm[0], flow.va[0])
     _add_injections(system, model, case, flow)
+    for name, row in detailed.rows if detailed else _classical(model):
+        system.add(name, dict(row))
     _add_branches_and_events(system, model, case, flow)
     system.setup()
     return system
 
 
 def _add_injections(system: System, model: Model, case: Cases, flow: Solution) -> None:
-    grid, machines, excitation = model.grid, model.grid.machines, model.excitation
+    grid, machines = model.grid, model.grid.machines
     outputs = generator_outputs(grid, case, flow)
     load = case.load_p[0] + 1j * case.load_q[0]
     static = np.setdiff1d(np.arange(len(outputs)), machines.generator)
@@ -37,21 +43,21 @@ def _add_injections(system: System, model: Model, case: Cases, flow: Solution) -
         # Each machine replaces a static generator of its own. These start at the solution, so this
         # System's power flow only confirms it, and any of them can be the slack.
         output = outputs[machines.generator[machine]]
-        point = {"bus": bus, "p0": output.real, "q0": output.imag, "v0": flow.vm[0, bus]}
-        source = system.add("PV", **point) if machine else system.add("Slack", a0=flow.va[0, bus], **point)
-        rotor = system.add(
+        point = {"idx": machine, "bus": bus, "p0": output.real, "q0": output.imag, "v0": flow.vm[0, bus]}
+        system.add("PV", **point) if machine else system.add("Slack", a0=flow.va[0, bus], **point)
+
+
+def _classical(model: Model) -> Iterator[tuple[str, dict[str, Any]]]:
+    grid, machines, excitation = model.grid, model.grid.machines, model.excitation
+    for m, bus in enumerate(map(int, grid.machine_bus)):
+        rotor = {"M": 2 * machines.h[m], "D": machines.d[m], "xd1": machines.xd1[m]}
+        yield (
             "GENCLS",
-            bus=bus,
-            gen=source,
-            Sn=grid.base_mva,
-            fn=grid.frequency_hz,
-            M=2 * machines.h[machine],
-            D=machines.d[machine],
-            xd1=machines.xd1[machine],
+            {"idx": m, "bus": bus, "gen": m, "Sn": grid.base_mva, "fn": grid.frequency_hz, **rotor},
         )
         if excitation.gain:
             limits = {"EMIN": excitation.e_min, "EMAX": excitation.e_max}
-            system.add("SEXS", syn=rotor, TATB=1.0, K=excitation.gain, TE=machines.td01[machine], **limits)
+            yield "SEXS", {"syn": m, "TATB": 1.0, "K": excitation.gain, "TE": machines.td01[m], **limits}
 
 
 def _add_branches_and_events(system: System, model: Model, case: Cases, flow: Solution) -> None:

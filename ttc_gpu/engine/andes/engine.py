@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ttc_gpu.arrays import join, take
 from ttc_gpu.engine.andes import worker
+from ttc_gpu.engine.andes.detailed import Devices
 from ttc_gpu.engine.andes.power_flow import unsolved
 from ttc_gpu.engine.andes.session import generate_code
 from ttc_gpu.engine.base import Engine
@@ -26,11 +27,12 @@ class AndesEngine(Engine):
 
     name = "andes"
 
-    def __init__(self, model: Model, spec: BackendSpec) -> None:
+    def __init__(self, model: Model, spec: BackendSpec, detailed: Devices | None = None) -> None:
         super().__init__(model, spec)
         self._processes = usable_cores(spec.threads)
         self.chunk_rows = 32 * self._processes
-        self._local = worker.Worker(model, spec.step_s)
+        self._arguments = model, spec.step_s, detailed
+        self._local = worker.Worker(*self._arguments)
         self._executor: ProcessPoolExecutor | None = None
 
     def power_flow(self, cases: Cases) -> PowerFlow:
@@ -86,7 +88,7 @@ class AndesEngine(Engine):
             self._executor = ProcessPoolExecutor(
                 self._processes,
                 initializer=worker.start,
-                initargs=(self.model, self.spec.step_s),
+                initargs=self._arguments,
                 env=ONE_THREAD,
             )
         return self._executor

@@ -34,14 +34,17 @@ class PowerFlowSolver:
                 system.add("PV", bus=bus, v0=v_set)
         system.setup()
         # linsolve: no ordering is kept from one row to the next
-        system.PFlow.config.update(tol=TOLERANCE_PU, report=0, linsolve=1)
+        noise = 1e-13 / np.hypot(grid.branches.r, grid.branches.x).min()  # of very short branches
+        system.PFlow.config.update(tol=max(TOLERANCE_PU, noise), report=0, linsolve=1)
 
     def __call__(self, cases: Cases) -> PowerFlow:
         return join([self._both(take(cases, [row])) for row in range(len(cases))])
 
     def intact(self, case: Cases) -> Solution:
         buses = self._model.grid.buses
-        return self._solve(case, buses.vm, buses.va)
+        stored = self._solve(case, buses.vm, buses.va)
+        flat = np.ones(len(buses)), np.full(len(buses), buses.va[self._model.grid.slack])
+        return stored if stored.converged[0] else self._solve(case, *flat)
 
     def _both(self, case: Cases) -> PowerFlow:
         grid, trip = self._model.grid, self._model.faults[case.fault[0]].trip
@@ -72,6 +75,12 @@ class PowerFlowSolver:
         if not np.isfinite([p, q, scheduled, case.shunt_b[0]]).all():
             return unsolved(grid, 1)
 
+        if case.held_q is not None:  # such a bus's generators become part of its load
+            held = ~np.isnan(case.held_q[0])
+            p, q = p + held * scheduled, np.where(held, case.held_q[0] - case.load_q[0], q)
+            scheduled = scheduled * ~held
+            for idx, bus in zip(system.PV.idx.v, regulated, strict=True):
+                system.set_status("PV", idx, int(not held[bus]))
         system.PQ.p0.v[:], system.PQ.q0.v[:] = -p, -q
         system.Shunt.b.v[:count] = grid.buses.shunt.imag + case.shunt_b[0]
         system.Bus.v0.v[:], system.Bus.a0.v[:] = vm, va
@@ -90,7 +99,7 @@ class PowerFlowSolver:
             return unsolved(grid, 1)
 
         p[regulated] += scheduled[regulated]
-        q[regulated] += system.PV.q.v
+        q[regulated] += system.PV.q.v * system.PV.u.v
         p[grid.slack] += system.Slack.p.v[0]
         q[grid.slack] += system.Slack.q.v[0]
         return Solution(np.array([True]), *(np.array([v]) for v in (system.Bus.v.v, system.Bus.a.v, p, q)))

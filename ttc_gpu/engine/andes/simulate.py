@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttc_gpu.arrays import Floats
+from ttc_gpu.arrays import Floats, Ints
+from ttc_gpu.engine.andes.detailed import Devices
 from ttc_gpu.engine.andes.dynamics import STRIKE_S, dynamic_system
 from ttc_gpu.engine.andes.guess import guess_voltages
 from ttc_gpu.engine.andes.power_flow import converges
@@ -34,12 +35,14 @@ class Run:
         return cls(status, Trace(np.empty(0), *(np.empty((0, width)) for width in widths)), 0)
 
 
-def simulate(model: Model, case: Cases, flow: Solution, step_s: float) -> Run:
+def simulate(
+    model: Model, case: Cases, flow: Solution, step_s: float, detailed: Devices | None = None
+) -> Run:
     """Run a row from ANDES's power flow; if that fails, once more with every precaution."""
     run = Run.empty(model, Status.FAILED)
     for careful in (False, True) if flow.converged[0] else ():
         try:
-            run = _attempt(model, case, flow, step_s, careful)
+            run = _attempt(model, case, flow, step_s, careful, detailed)
         except Exception:  # whatever ANDES raises concerns this row alone
             continue
         if run.status != Status.FAILED:
@@ -47,12 +50,16 @@ def simulate(model: Model, case: Cases, flow: Solution, step_s: float) -> Run:
     return run
 
 
-def _attempt(model: Model, case: Cases, flow: Solution, step_s: float, careful: bool) -> Run:
-    system = dynamic_system(model, case, flow)
+def _attempt(
+    model: Model, case: Cases, flow: Solution, step_s: float, careful: bool, detailed: Devices | None
+) -> Run:
+    system = dynamic_system(model, case, flow, detailed)
     tds, excitation = system.TDS, model.excitation
     clear_s = STRIKE_S + float(case.duration_s[0])
     system.PFlow.config.update(tol=1e-7, report=0)
-    system.Fault.config.restore = 0  # the guess does better than the voltages before the fault
+    system.Fault.config.restore = int(
+        detailed is not None
+    )  # the classical guess does better, where it applies
     tds.config.update(
         tf=max(STRIKE_S + model.end_s - model.start_s, clear_s + EVENT_STEP_S),
         tstep=step_s / 2 if careful else step_s,
@@ -66,16 +73,19 @@ def _attempt(model: Model, case: Cases, flow: Solution, step_s: float, careful: 
         return Run.empty(model, Status.FAILED)
     tds.init()
     e = system.GENCLS.vf0.v
-    if excitation.gain and ((e < excitation.e_min) | (e > excitation.e_max)).any():
+    if not detailed and excitation.gain and ((e < excitation.e_min) | (e > excitation.e_max)).any():
         return Run.empty(model, Status.EXCITER_RANGE)
-    if not tds.test_ok:
-        return Run.empty(model, Status.FAILED)
+    if not tds.test_ok:  # a detailed model cannot start outside its governor's or exciter's limits
+        return Run.empty(model, Status.EXCITER_RANGE if detailed else Status.FAILED)
 
     # ANDES starts rotor angles within +-180 degrees, wherever their buses are.
-    turns = 2 * np.pi * np.round((flow.va[0, model.grid.machine_bus] - system.GENCLS.delta.v) / (2 * np.pi))
-    tds.callpert = _Watch(model.stop_rad, turns, clear_s, careful)
+    angles = np.array(
+        system.SynGen.get("delta", detailed.machines, "a") if detailed else system.GENCLS.delta.a, dtype=int
+    )
+    turns = 2 * np.pi * np.round((flow.va[0, model.grid.machine_bus] - system.dae.x[angles]) / (2 * np.pi))
+    tds.callpert = _Watch(model.stop_rad, angles, turns, clear_s, careful, classical=not detailed)
     finished = tds.run(no_summary=True)
-    return _read(system, model, case, turns, finished)
+    return _read(system, model, case, angles, turns, finished)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,27 +93,29 @@ class _Watch:
     """ANDES's perturbation hook, called before each step. It changes no equation and no state."""
 
     stop_rad: float
+    angles: Ints  # the rotors', among ANDES's states
     turns: Floats
     clear_s: float
     careful: bool
+    classical: bool
 
     def __call__(self, t_s: float, system: System) -> None:
         tds = system.TDS
         after_event = any(0 < t_s - event_s < 1.5 * EVENT_STEP_S for event_s in (STRIKE_S, self.clear_s))
-        if np.ptp(system.GENCLS.delta.v + self.turns) >= self.stop_rad:
+        if np.ptp(system.dae.x[self.angles] + self.turns) >= self.stop_rad:
             tds.busted = True
         hard = self.careful or after_event or not tds.converged
         hard = hard or tds.niter > MANY_ITERATIONS or system.Bus.v.v.min() < LOW_PU
         tds.config.honest = int(hard)
-        if hard:
+        if hard and self.classical:
             guess_voltages(system)
 
 
-def _read(system: System, model: Model, case: Cases, turns: Floats, finished: bool) -> Run:
+def _read(system: System, model: Model, case: Cases, angles: Ints, turns: Floats, finished: bool) -> Run:
     series, duration_s = system.dae.ts, float(case.duration_s[0])
     struck = series.t > STRIKE_S
     t_s = series.t[struck]
-    delta = series.x[:, system.GENCLS.delta.a][struck] + turns
+    delta = series.x[:, angles][struck] + turns
     v = series.y[:, system.Bus.v.a][struck]
     cleared = int(np.count_nonzero(t_s <= STRIKE_S + duration_s))
 

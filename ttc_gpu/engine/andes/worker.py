@@ -1,7 +1,9 @@
 """What one process does with its rows."""
 
+import signal
 from functools import cached_property
 
+from ttc_gpu.engine.andes.detailed import Devices
 from ttc_gpu.engine.andes.measure import measure
 from ttc_gpu.engine.andes.power_flow import PowerFlowSolver
 from ttc_gpu.engine.andes.session import quiet
@@ -10,8 +12,8 @@ from ttc_gpu.engine.types import Cases, Model, PowerFlow, Swing
 
 
 class Worker:
-    def __init__(self, model: Model, step_s: float) -> None:
-        self._model, self._step_s = model, step_s
+    def __init__(self, model: Model, step_s: float, detailed: Devices | None) -> None:
+        self._model, self._step_s, self._detailed = model, step_s, detailed
 
     @cached_property
     def _solver(self) -> PowerFlowSolver:
@@ -23,7 +25,7 @@ class Worker:
 
     def run(self, case: Cases) -> Run:
         with quiet():
-            return simulate(self._model, case, self._solver.intact(case), self._step_s)
+            return simulate(self._model, case, self._solver.intact(case), self._step_s, self._detailed)
 
     def swing(self, case: Cases) -> Swing:
         return measure(self._model, self.run(case))
@@ -32,9 +34,10 @@ class Worker:
 _worker: Worker  # of a pool's process
 
 
-def start(model: Model, step_s: float) -> None:
+def start(model: Model, step_s: float, detailed: Devices | None) -> None:
     global _worker
-    _worker = Worker(model, step_s)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    _worker = Worker(model, step_s, detailed)
 
 
 def power_flow(cases: Cases) -> PowerFlow:

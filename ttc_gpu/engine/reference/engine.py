@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ttc_gpu.arrays import Batch, Floats, Ints, join, put, take
 from ttc_gpu.engine.batched import NEWTON_ITERATIONS, BatchedEngine
-from ttc_gpu.engine.initial import Start
+from ttc_gpu.engine.initial import MachineConstants, Start
 from ttc_gpu.engine.reference.graphs import repeat
 from ttc_gpu.engine.reference.power_flow import newton
 from ttc_gpu.engine.reference.swing import Machines, Phase, Run, advance, begin, reduce_network
@@ -21,6 +21,7 @@ from ttc_gpu.errors import InputError
 HOST_CHUNK_BYTES = 2**29
 SHARE_OF_FREE_MEMORY = 0.6
 DENSE_MATRICES_A_ROW = 20  # N x N real ones, alive at once in a Newton step
+LARGEST_FLOAT32_ADMITTANCE = 1e5
 USUAL_ITERATIONS = 5  # the few rows that need more start again, so that they do not hold up the rest
 
 
@@ -67,6 +68,10 @@ class TorchEngine(BatchedEngine):
         self.chunk_rows = max(1, int(chunk_bytes(self.device) // row_bytes))
 
         network = self.network
+        if spec.dtype == "float32" and np.abs(network.intact).max() > LARGEST_FLOAT32_ADMITTANCE:
+            raise InputError(
+                f"backend={spec.name}: float32 cannot solve zero-impedance ties; use backend=cpu"
+            )
         self._entries = self.tensor(network.rows), self.tensor(network.columns)
         self._intact = self.tensor(network.intact[None])
         self._switched = self.tensor(network.faulted), self.tensor(network.cleared)
@@ -74,7 +79,7 @@ class TorchEngine(BatchedEngine):
             self.tensor(np.flatnonzero(f)) for f in (self.schedule.fixes_p, self.schedule.fixes_q)
         ]
         self._machine_bus = self.tensor(model.grid.machine_bus)
-        self._constants = {name: self.tensor(c) for name, c in vars(self.initialise.constants).items()}
+        self._constants = {name: self.tensor(c) for name, c in vars(MachineConstants.of(model)).items()}
 
     def tensor(self, array: np.ndarray) -> Tensor:
         dtype = {"f": self.dtype, "c": self.dtype.to_complex()}.get(array.dtype.kind)
@@ -111,7 +116,8 @@ class TorchEngine(BatchedEngine):
         p_set, q_set = map(self.tensor, self.schedule.injections(cases))
         shunt = self.tensor(1j * cases.shunt_b)
         vm_guess, va_guess = (self.tensor(part).expand_as(p_set) for part in (vm, va))
-        p_buses, q_buses = self._unknowns
+        p_buses = self._unknowns[0]
+        q_buses = self._unknowns[1] if cases.held_q is None else p_buses
         solutions: list[tuple[Tensor, ...]] = []
         for values in (self._intact, self._switched[1][self.tensor(cases.fault)]):
             y = self._admittance(values, shunt)

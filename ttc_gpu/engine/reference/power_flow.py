@@ -20,6 +20,9 @@ def newton(
     """Solve S = V conj(Y V) for y [B, N, N]. Returns converged [B], and vm, va, p, q [B, N]."""
     converged = torch.zeros_like(vm[:, 0], dtype=torch.bool)
     active = ~converged
+    # Where q_set is NaN the bus holds its voltage, and its row of the Jacobian says so.
+    held = torch.cat([p_set[:, p_buses], q_set[:, q_buses]], dim=1).isnan()
+    identity = torch.eye(held.shape[1], dtype=vm.dtype, device=vm.device)
     for _ in range(iterations):
         terms = _power_terms(y, vm, va)
         s = terms.sum(dim=2)
@@ -29,7 +32,9 @@ def newton(
         slopes = torch.cat([by_angle, by_magnitude], dim=2)
         jacobian = torch.cat([slopes.real[:, p_buses], slopes.imag[:, q_buses]], dim=1)
         mismatch = torch.cat([(p_set - s.real)[:, p_buses], (q_set - s.imag)[:, q_buses]], dim=1)
-        step = torch.linalg.solve_ex(jacobian, mismatch).result
+        step = torch.linalg.solve_ex(
+            torch.where(held[:, :, None], identity, jacobian), torch.where(held, 0, mismatch)
+        ).result
 
         size = step.abs().amax(dim=1)
         active = active & size.isfinite()

@@ -9,7 +9,7 @@ from ttc_gpu.arrays import Floats, Ints, put, take
 from ttc_gpu.engine.batched import BatchedEngine
 from ttc_gpu.engine.initial import Start
 from ttc_gpu.engine.settings import BackendSpec, usable_cores
-from ttc_gpu.engine.simd.native import NativeKernel, Threads, vector_bits
+from ttc_gpu.engine.simd.native import BoundKernel, NativeKernel, Threads, vector_bits
 from ttc_gpu.engine.simd.pattern import Pattern
 from ttc_gpu.engine.simd.power_flow import TOLERANCE_PU, power_flow_kernel
 from ttc_gpu.engine.simd.swing import swing_kernel
@@ -39,25 +39,27 @@ class SimdEngine(BatchedEngine):
 
         pattern = Pattern.of(network, len(grid.buses))
         switched = np.stack([network.faulted, network.cleared], axis=1).reshape(-1, len(network.intact))
-        constants = self.initialise.constants
         # Very short branches put the rounding noise of the mismatches above the usual tolerance.
         noise = 4 * np.finfo(float).eps * np.abs(network.intact).sum()
-        tables = {
+        self._sizes = pattern.sizes
+        self._tables = tables = {
             **pattern.tables,
-            **{name: column.astype(spec.dtype) for name, column in vars(constants).items()},
             "admittance": pattern.in_slots(np.vstack([network.intact, switched])),
             "fixes_p": _dense(self.schedule.fixes_p),
-            "fixes_q": _dense(self.schedule.fixes_q),
             "tolerance": np.array([max(TOLERANCE_PU, noise)]),
             "machine_bus": _dense(grid.machine_bus, np.int64),
             "dip_pu": np.array([model.dip_pu], dtype=spec.dtype),
             "stop_rad": np.array([model.stop_rad], dtype=spec.dtype),
         }
         self._newton = _kernel(power_flow_kernel, pattern.sizes, bits // 64).bind(tables)
-        lanes = bits // (8 * np.dtype(spec.dtype).itemsize)
-        self._integrate = _kernel(swing_kernel, pattern.sizes, len(grid.machines), lanes, spec.dtype).bind(
-            tables
-        )
+
+    @cached_property
+    def _integrate(self) -> BoundKernel:
+        """Compiled only when needed: a case with no machines still has a power flow."""
+        dtype, machines = self.spec.dtype, len(self.model.grid.machines)
+        constants = {name: column.astype(dtype) for name, column in vars(self.initialise.constants).items()}
+        lanes = vector_bits() // (8 * np.dtype(dtype).itemsize)
+        return _kernel(swing_kernel, self._sizes, machines, lanes, dtype).bind(self._tables | constants)
 
     @cached_property
     def _pivoting(self) -> BatchedEngine:

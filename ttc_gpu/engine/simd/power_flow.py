@@ -16,7 +16,7 @@ class _Newton:
     def __init__(self, k: Kernel, sizes: Sizes) -> None:
         self.k, self.buses = k, sizes.buses
         self.y, self.jacobian = k.scratch(sizes.slots, record=Complex), k.scratch(sizes.slots, record=Block)
-        self.vm, self.va = k.scratch(sizes.buses), k.scratch(sizes.buses)
+        self.vm, self.va, self.has_q = (k.scratch(sizes.buses) for _ in range(3))
         self.v, self.s, self.s_set = (k.scratch(sizes.buses, record=Complex) for _ in range(3))
         self.step = k.scratch(sizes.buses, record=Pair)
         self.lu = SparseLU(k, sizes, self.jacobian)
@@ -29,7 +29,7 @@ class _Newton:
             self.v[bus] = Complex.polar(self.vm[bus], self.va[bus])
         total = k.variable(k.full(0))
         for bus in k.range(self.buses):
-            has_p, has_q = k.table("fixes_p", F64)[bus], k.table("fixes_q", F64)[bus]
+            has_p, has_q = k.table("fixes_p", F64)[bus], self.has_q[bus]
             # T_ik = V_i conj(Y_ik V_k)     S_i = sum_k T_ik
             # dS/d(theta) = j (diag(S) - T)     |V| dS/d|V| = diag(S) + T
             v = self.v[bus]
@@ -62,7 +62,9 @@ class _Newton:
             # A lane that is done stands still, so that its result does not depend on its neighbours.
             active = wanted & (mismatch >= tolerance) & (mismatch < DIVERGED_PU)
             k.stop_if(~active.any() | (iteration >= NEWTON_ITERATIONS))
-            unsure.value |= active & ~self.lu.factor()
+            trusted = self.lu.factor()
+            with k.when(iteration < 1):  # later, large multipliers only mean that the lane diverges
+                unsure.value = active & ~trusted
             self.lu.solve(self.step, self.step)
             for bus in k.range(self.buses):
                 step = self.step[bus]
@@ -82,7 +84,9 @@ def power_flow_kernel(sizes: Sizes, lanes: int) -> Kernel:
     for _ in k.tiles():
         for bus in k.range(n):
             newton.vm[bus], newton.va[bus] = k.table("vm", F64)[bus], k.table("va", F64)[bus]
-            newton.s_set[bus] = Complex(p_set[bus], q_set[bus])
+            q = q_set[bus]
+            given = q >= q  # not NaN
+            newton.s_set[bus], newton.has_q[bus] = Complex(p_set[bus], where(given, q, 0)), given.to(F64)
         wanted = k.variable(k.full(1) > 0)
         for outage in k.range(2):
             load_admittance(k, sizes, [state * outage for state in switching_states(k, 1)], newton.y)

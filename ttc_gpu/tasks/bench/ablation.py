@@ -11,7 +11,6 @@ from ttc_gpu.arrays import Floats
 from ttc_gpu.config import RunConfig
 from ttc_gpu.config.schema import PolishSpec
 from ttc_gpu.errors import InputError
-from ttc_gpu.report.findings import title
 from ttc_gpu.report.screen import Screen
 from ttc_gpu.study.evaluate import Evaluation, Evaluator
 from ttc_gpu.study.optimize import search_fronts
@@ -51,7 +50,7 @@ def run(job: Job) -> Result:
     config, screen = job.config, job.screen
     study, reference = study_of(config), reference_of(config)
     seeds = range(config.seed, config.seed + (config.bench.runs or SEEDS))
-    screen.say(title(study), "bold")
+    job.announce(study)
     rows, unscreened = [], []
     with screen.progress("Searching", 4 * len(seeds)) as advance:
         for seed in seeds:

@@ -31,7 +31,7 @@ def run(job: Job) -> Result:
     config, spec, screen = job.config, job.config.bench, job.screen
     study = study_of(config)
     x = study.sample(spec.rows, config.seed)
-    screen.say(title(study), "bold")
+    job.announce(study)
     sgemm, results, memory = sgemm_gflops(config.backend.threads), {}, {}
     contenders, skipped = _contenders(config)
     for name, backend in contenders.items():

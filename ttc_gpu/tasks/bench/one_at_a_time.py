@@ -25,14 +25,15 @@ class ScipyEngine(BatchedEngine):
 
     def solve(self, cases: Cases, vm: Floats, va: Floats) -> PowerFlow:
         flows = []
-        for p, q, b, fault in zip(*self.schedule.injections(cases), cases.shunt_b, cases.fault, strict=True):
-            intact = self._newton(self._admittance(self.network.intact, 1j * b), p + 1j * q, vm, va)
+        powers = np.stack(self.schedule.injections(cases), axis=2).view(complex)[:, :, 0]
+        for s, b, fault in zip(powers, cases.shunt_b, cases.fault, strict=True):
+            intact = self._newton(self._admittance(self.network.intact, 1j * b), s, vm, va)
             after = self._admittance(self.network.cleared[fault], 1j * b)
-            flows.append(PowerFlow(intact, self._newton(after, p + 1j * q, intact.vm[0], intact.va[0])))
+            flows.append(PowerFlow(intact, self._newton(after, s, intact.vm[0], intact.va[0])))
         return join(flows)
 
     def _newton(self, y: Complexes, s_set: Complexes, vm: Floats, va: Floats) -> Solution:
-        p, q, vm, va = self.schedule.fixes_p, self.schedule.fixes_q, vm.copy(), va.copy()
+        p, q, vm, va = self.schedule.fixes_p, ~np.isnan(s_set.imag), vm.copy(), va.copy()
         for _ in range(NEWTON_ITERATIONS):
             v = vm * np.exp(1j * va)
             terms = v[:, None] * (y * v).conj()

@@ -1,0 +1,188 @@
+"""From a draft to a Grid: what is in service and joined to the slack, as columns."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ttc_gpu.errors import InputError
+from ttc_gpu.grid.draft import ISOLATED, PQ, SLACK, Branch, Bus, Draft, Generator, listed
+from ttc_gpu.grid.model import Branches, Buses, Generators, Grid, Machines
+
+MOST_BUSES, MOST_MACHINES = 30_000, 5_000
+TIE_X_PU = 1e-6  # stands for no impedance, so that the tie can still be metered and tripped
+NO_LIMIT_MW = 9999.0  # PSS/E's and MATPOWER's way to say so
+
+
+def assemble(name: str, draft: Draft) -> Grid:
+    if len(draft.buses) > MOST_BUSES:
+        raise InputError(f"{len(draft.buses):,} buses are more than the limit of {MOST_BUSES:,}")
+    notices, circuits = list(draft.notices), _circuits(draft.branches)
+    buses = _main_island(draft, notices)
+    index = {bus.id: position for position, bus in enumerate(buses)}
+    kept = [
+        n for n, b in enumerate(draft.branches) if b.in_service and b.from_bus in index and b.to_bus in index
+    ]
+    branches = [replace(draft.branches[n], circuit=circuits[n]) for n in kept]
+    generators = [
+        generator for generator in draft.generators if generator.in_service and generator.bus in index
+    ]
+    out = Counter(
+        branches=len(draft.branches) - len(branches), generators=len(draft.generators) - len(generators)
+    )
+    if +out:
+        notices.append(f"Out of service: {', '.join(f'{count} {what}' for what, count in (+out).items())}")
+    slack = _slack(draft, generators, notices)
+    return Grid(
+        name=name,
+        base_mva=draft.base_mva,
+        frequency_hz=draft.frequency_hz,
+        slack=index[slack],
+        buses=_buses(buses),
+        branches=_branches(branches, index, notices),
+        generators=_generators(draft, generators, index, notices),
+        machines=_machines(generators, index, notices),
+        notices=tuple(notices),
+        detailed=draft.detailed
+        and replace(draft.detailed, generator_keys=tuple(each.key for each in generators)),
+    )
+
+
+def _column(records: list[Any], name: str, dtype: type = float) -> np.ndarray:
+    return np.array([getattr(record, name) for record in records], dtype=dtype)
+
+
+def _circuits(branches: list[Branch]) -> list[str]:
+    """Counted among those out of service too, so that switching one does not rename another."""
+    taken: set[tuple[frozenset[str], str]] = set()
+    circuits = []
+    for branch in branches:
+        ends, circuit, repeat = frozenset((branch.from_bus, branch.to_bus)), branch.circuit or "1", 1
+        while (ends, circuit) in taken:
+            repeat += 1
+            circuit = f"{branch.circuit}.{repeat}" if branch.circuit else str(repeat)
+        taken.add((ends, circuit))
+        circuits.append(circuit)
+    return circuits
+
+
+def _main_island(draft: Draft, notices: list[str]) -> list[Bus]:
+    """The largest island that has a slack bus."""
+    live = [bus for bus in draft.buses.values() if bus.kind != ISOLATED]
+    index = {bus.id: position for position, bus in enumerate(live)}
+    ends = [
+        (index[b.from_bus], index[b.to_bus])
+        for b in draft.branches
+        if b.in_service and b.from_bus in index and b.to_bus in index
+    ]
+    slacks = [index[bus.id] for bus in live if bus.kind == SLACK]
+    if not slacks:
+        raise InputError("the case has no slack bus in service")
+    links = coo_array(
+        (np.ones(len(ends)), np.array(ends, dtype=int).reshape(-1, 2).T), shape=(len(live),) * 2
+    )
+    island = connected_components(links, directed=False)[1]
+    main = max(island[slacks], key=np.bincount(island).__getitem__)
+    kept = {bus.id: bus for bus, own in zip(live, island, strict=True) if own == main}
+    if lost := [bus for bus in draft.buses.values() if bus.id not in kept]:
+        load_mw = sum(bus.load.real for bus in lost) * draft.base_mva
+        notices.append(
+            f"Isolated and left out, with {load_mw:.1f} MW of load: bus {listed([bus.id for bus in lost])}"
+        )
+    return list(kept.values())
+
+
+def _slack(draft: Draft, generators: list[Generator], notices: list[str]) -> str:
+    regulated = [generator.bus for generator in generators if draft.buses[generator.bus].kind != PQ]
+    if not regulated:
+        raise InputError("no generator in service holds a voltage, so there is no slack")
+    slacks = list(dict.fromkeys(bus for bus in regulated if draft.buses[bus].kind == SLACK))
+    if len(slacks) != 1:
+        cause = "the case has several" if slacks else "the case's own has no generator in service"
+        notices.append(f"Bus {(slacks or regulated)[0]} is the only slack, as {cause}")
+    return (slacks or regulated)[0]
+
+
+def _buses(buses: list[Bus]) -> Buses:
+    load, vm, v_max = _column(buses, "load", complex), _column(buses, "vm"), _column(buses, "v_max")
+    return Buses(
+        ids=tuple(bus.id for bus in buses),
+        names=tuple(bus.name for bus in buses),
+        areas=tuple(bus.area for bus in buses),
+        load_p=load.real.copy(),
+        load_q=load.imag.copy(),
+        shunt=_column(buses, "shunt", complex),
+        v_min=_column(buses, "v_min"),
+        v_max=np.where(v_max > 0, v_max, np.inf),
+        vm=np.where(vm > 0, vm, 1.0),
+        va=_column(buses, "va"),
+    )
+
+
+def _branches(branches: list[Branch], index: dict[str, int], notices: list[str]) -> Branches:
+    z, rating = _column(branches, "z", complex), _column(branches, "rating")
+    if (ties := np.abs(z) < TIE_X_PU).any():
+        names = [f"{b.from_bus}-{b.to_bus}" for b, tie in zip(branches, ties, strict=True) if tie]
+        notices.append(f"Zero-impedance ties get x = {TIE_X_PU:g} pu: {listed(names)}")
+        z[ties] = 1j * TIE_X_PU
+    return Branches(
+        from_bus=np.array([index[branch.from_bus] for branch in branches], dtype=np.int64),
+        to_bus=np.array([index[branch.to_bus] for branch in branches], dtype=np.int64),
+        circuits=tuple(str(branch.circuit) for branch in branches),
+        r=z.real.copy(),
+        x=z.imag.copy(),
+        b=_column(branches, "b"),
+        tap=_column(branches, "tap"),
+        shift=_column(branches, "shift"),
+        from_shunt=_column(branches, "from_shunt", complex),
+        to_shunt=_column(branches, "to_shunt", complex),
+        rating=np.where(rating > 0, rating, np.inf),
+    )
+
+
+def _generators(
+    draft: Draft, generators: list[Generator], index: dict[str, int], notices: list[str]
+) -> Generators:
+    p, p_min, p_max, rating = (_column(generators, name) for name in ("p", "p_min", "p_max", "rating"))
+    no_floor, no_ceiling = (np.abs(limit) * draft.base_mva >= NO_LIMIT_MW - 1e-6 for limit in (p_min, p_max))
+    no_ceiling &= p_max > rating
+    if (no_floor | no_ceiling).any():
+        notices.append(
+            f"{(no_floor | no_ceiling).sum()} generators lack a MW limit, and get 0 or their MVA rating"
+        )
+    v_set: dict[str, float] = {}
+    if differing := [g.bus for g in generators if v_set.setdefault(g.bus, g.v_set) != g.v_set]:
+        notices.append(
+            f"The first generator's voltage set point holds at bus {listed(list(dict.fromkeys(differing)))}"
+        )
+    return Generators(
+        bus=np.array([index[generator.bus] for generator in generators], dtype=np.int64),
+        units=tuple(generator.unit for generator in generators),
+        p=p,
+        q=_column(generators, "q"),
+        regulates=np.array([draft.buses[generator.bus].kind != PQ for generator in generators]),
+        v_set=np.array([v_set[generator.bus] for generator in generators]),
+        p_min=np.where(no_floor & (p_min < 0), np.minimum(p, 0), p_min),
+        p_max=np.where(no_ceiling, np.maximum(p, rating), p_max),
+        q_min=_column(generators, "q_min"),
+        q_max=_column(generators, "q_max"),
+        rating=rating,
+    )
+
+
+def _machines(generators: list[Generator], index: dict[str, int], notices: list[str]) -> Machines:
+    which = [position for position, generator in enumerate(generators) if generator.machine]
+    which.sort(key=lambda position: index[generators[position].bus])
+    if len(which) > MOST_MACHINES:
+        raise InputError(f"{len(which):,} machines are more than the limit of {MOST_MACHINES:,}")
+    if which and (static := [f"{g.bus}:{g.unit}" for g in generators if not g.machine]):
+        notices.append(
+            f"With no machine record, and so a negative load in the swing: generator {listed(static)}"
+        )
+    machines = [generators[position].machine for position in which]
+    return Machines(
+        np.array(which, dtype=np.int64), *(_column(machines, name) for name in ("h", "xd1", "td01", "d"))
+    )

@@ -1,0 +1,115 @@
+"""A case as a reader finds it, in per unit on the system base and by the user's own bus labels."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from math import inf
+
+from ttc_gpu.errors import InputError, nearest
+from ttc_gpu.grid.model import DetailedModels
+
+PQ, PV, SLACK, ISOLATED = 1, 2, 3, 4
+TYPICAL_TD01_S = 6.0
+
+
+@dataclass
+class Bus:
+    id: str
+    kind: int = PQ
+    name: str = ""
+    area: str = "1"
+    kv: float = 0.0
+    vm: float = 1.0
+    va: float = 0.0
+    v_min: float = 0.9
+    v_max: float = 1.1
+    load: complex = 0j
+    shunt: complex = 0j
+
+
+@dataclass
+class Branch:
+    from_bus: str
+    to_bus: str
+    z: complex
+    b: float = 0.0
+    rating: float = 0.0  # 0 is unlimited
+    circuit: str | None = None  # None: counted off among parallel ones
+    tap: float = 1.0
+    shift: float = 0.0
+    from_shunt: complex = 0j
+    to_shunt: complex = 0j
+    in_service: bool = True
+
+
+@dataclass
+class Machine:
+    """On the system base."""
+
+    h: float
+    xd1: float
+    d: float
+    td01: float
+
+    @classmethod
+    def on_own_base(
+        cls, size: float, h: float, xd1: float, d: float, td01: float = TYPICAL_TD01_S
+    ) -> "Machine":
+        return cls(h * size, xd1 / size, d * size, td01)
+
+
+@dataclass
+class Generator:
+    bus: str
+    unit: str
+    p: float
+    q: float
+    v_set: float
+    rating: float
+    p_min: float = -inf
+    p_max: float = inf
+    q_min: float = -inf
+    q_max: float = inf
+    in_service: bool = True
+    source_z: complex = 1j  # on its own base
+    key: str = ""  # what detailed models call it
+    machine: Machine | None = None
+
+
+@dataclass
+class Draft:
+    base_mva: float = 100.0
+    frequency_hz: float = 60.0
+    buses: dict[str, Bus] = field(default_factory=dict)
+    branches: list[Branch] = field(default_factory=list)
+    generators: list[Generator] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    detailed: DetailedModels | None = None
+
+    def __post_init__(self) -> None:
+        if not self.base_mva > 0:
+            raise InputError(f"the system's MVA base must be above 0, not {self.base_mva}")
+        self._units: Counter[str] = Counter()
+
+    def add_bus(self, bus: Bus) -> None:
+        if self.buses.setdefault(bus.id, bus) is not bus:
+            raise InputError(f"bus {bus.id} is listed twice")
+
+    def bus(self, label: str) -> Bus:
+        if label not in self.buses:
+            raise InputError(f"no bus {label}{nearest(label, self.buses)}")
+        return self.buses[label]
+
+    def next_unit(self, bus: str) -> str:
+        self._units[bus] += 1
+        return str(self._units[bus])
+
+    def note(self, counts: Counter[str], words: str) -> None:
+        """A notice such as "ignored: 4 TGOV1, 2 IEEEST"."""
+        if counts:
+            self.notices.append(
+                f"{words}: {', '.join(f'{count} {name}' for name, count in sorted(counts.items()))}"
+            )
+
+
+def listed(names: list[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

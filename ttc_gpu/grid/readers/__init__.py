@@ -1,0 +1,1 @@
+"""One reader a format. Each only parses: nothing in a case file is ever run."""

@@ -1,0 +1,118 @@
+"""MATPOWER case files, version 2, read as data. A file that computes its figures is refused."""
+
+import re
+from collections.abc import Iterator
+from math import inf, radians
+
+from ttc_gpu.errors import InputError
+from ttc_gpu.grid.draft import Branch, Bus, Draft, Generator
+from ttc_gpu.text import naming, number
+
+COLUMNS = {
+    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
+    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
+    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
+    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT",
+}
+LIMITS = {"QMAX", "QMIN", "PMAX", "PMIN", "VMAX", "RATE_A", "RATE_B", "RATE_C"}
+_COMMENT = re.compile(r"('(?:[^'\n]|'')*')|^[ \t]*%\{[ \t]*$[\s\S]*?^[ \t]*%\}[ \t]*$|[%#].*", re.MULTILINE)
+_STATEMENT = re.compile(
+    r"function\b.*|end\b|return\b|\w+\.([\w.]+)\s*=\s*(\[[^\]]*\]|\{(?:'[^'\n]*'|[^}'])*\}|'.*'|\".*\"|[-+.\w]+)(?=[ \t]*(?:[;\n]|$))"
+)
+_GAP = re.compile(r"[\s;]*")
+
+
+def _fields(text: str) -> dict[str, tuple[int, str]]:
+    """Each field's line and its literal value."""
+    text = _COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
+    fields, at = {}, 0
+    while (at := _GAP.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+        line, statement = text.count("\n", 0, at) + 1, _STATEMENT.match(text, at)
+        if not statement:
+            if re.match(r"\w+\.\w+\s*=\s*(\[[^\]]*|\{[^}]*)$", text[at:]):
+                raise InputError(f"line {line}: the matrix is never closed, so the file is truncated")
+            start = text[at : at + 40].partition("\n")[0]
+            raise InputError(
+                f"line {line}: {start!r} is code, which is never run; write plain data with savecase"
+            )
+        if statement[1]:
+            fields[statement[1]] = line, statement[2]
+        at = statement.end()
+    return fields
+
+
+def _rows(fields: dict[str, tuple[int, str]], name: str) -> Iterator[tuple[str, dict[str, float]]]:
+    if name not in fields:
+        raise InputError(f"mpc.{name} is missing: the file is truncated, or not a MATPOWER case of version 2")
+    (first, matrix), columns, pending = fields[name], COLUMNS[name].split(), ""
+    for line, text in enumerate(matrix.strip("[]").split("\n"), first):
+        text, continued, _ = (pending + text).partition("...")
+        pending = text + " " if continued else ""
+        for cells in filter(
+            None, (row.replace(",", " ").split() for row in text.split(";") if not continued)
+        ):
+            where = f"line {line}, mpc.{name}"
+            if len(cells) < len(columns):
+                raise InputError(f"{where}: {len(cells)} columns, where {len(columns)} are needed")
+            row = {}
+            for column, cell in zip(columns, cells, strict=False):
+                unlimited = column in LIMITS and cell.lower().lstrip("+-") == "inf"
+                row[column] = (-inf if cell[0] == "-" else inf) if unlimited else number(cell)
+                if row[column] != row[column]:
+                    raise InputError(f"{where}: {column} is {cell!r}, not a number")
+            yield where, row
+
+
+def read_matpower(text: str) -> Draft:
+    fields = _fields(text)
+    draft = Draft(number(fields["baseMVA"][1]) if "baseMVA" in fields else 100.0)
+    base = draft.base_mva
+    names = re.findall(r"'((?:[^']|'')*)'", fields.get("bus_name", (0, ""))[1])
+
+    def bus(where: str, label: float) -> Bus:
+        with naming(where):
+            return draft.bus(str(int(label)))
+
+    for index, (_, r) in enumerate(_rows(fields, "bus")):
+        name = names[index].replace("''", "'").strip() if index < len(names) else ""
+        voltages = r["BASE_KV"], r["VM"], radians(r["VA"]), r["VMIN"], r["VMAX"]
+        load, shunt = complex(r["PD"], r["QD"]) / base, complex(r["GS"], r["BS"]) / base
+        draft.add_bus(
+            Bus(
+                str(int(r["BUS_I"])),
+                int(r["BUS_TYPE"]),
+                name,
+                str(int(r["BUS_AREA"])),
+                *voltages,
+                load,
+                shunt,
+            )
+        )
+    for where, r in _rows(fields, "gen"):
+        at = bus(where, r["GEN_BUS"]).id
+        p, q, p_min, p_max, q_min, q_max = (
+            r[name] / base for name in ("PG", "QG", "PMIN", "PMAX", "QMIN", "QMAX")
+        )
+        rating, on = (r["MBASE"] or base) / base, r["GEN_STATUS"] > 0
+        draft.generators.append(
+            Generator(at, draft.next_unit(at), p, q, r["VG"], rating, p_min, p_max, q_min, q_max, on)
+        )
+    for where, r in _rows(fields, "branch"):
+        ends, z = (bus(where, r[end]).id for end in ("F_BUS", "T_BUS")), complex(r["BR_R"], r["BR_X"])
+        branch = Branch(
+            next(ends), next(ends), z, r["BR_B"], r["RATE_A"] / base, in_service=r["BR_STATUS"] > 0
+        )
+        branch.tap, branch.shift = r["TAP"] or 1.0, radians(r["SHIFT"])
+        draft.branches.append(branch)
+    links = (
+        [(where, r) for where, r in _rows(fields, "dcline") if r["BR_STATUS"] > 0]
+        if "dcline" in fields
+        else []
+    )
+    for where, r in links:
+        bus(where, r["F_BUS"]).load += complex(r["PF"], -r["QF"]) / base
+        bus(where, r["T_BUS"]).load -= complex(r["PT"], r["QT"]) / base
+    draft.notices += [
+        f"{len(links)} DC lines are fixed loads and injections at their stored MW and Mvar"
+    ] * bool(links)
+    return draft

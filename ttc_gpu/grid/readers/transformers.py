@@ -1,0 +1,86 @@
+"""PSS/E's two- and three-winding transformers as branches."""
+
+from math import radians, sqrt
+
+from ttc_gpu.errors import InputError
+from ttc_gpu.grid.draft import Branch, Bus, Draft
+from ttc_gpu.grid.readers.fields import Record
+
+PAIRS = ("1-2", "2-3", "3-1")
+IMPEDANCES = " ".join(f"R{pair} X{pair} SBASE{pair}" for pair in PAIRS) + " VMSTAR ANSTAR"
+WINDING_OUT = {4: 0, 2: 1, 3: 2}  # by STAT
+
+
+def add_transformer(draft: Draft, head: Record, ends: list[Bus], lines: list[tuple[int, list[str]]]) -> None:
+    for code, known in (("CW", (1, 2, 3)), ("CZ", (1, 2, 3)), ("CM", (1, 2))):
+        if head.number(code, 1) not in known:
+            raise InputError(f"line {head.line}: {code} is {head.text(code)}, not one of {known}")
+    data = Record(lines[0][0], IMPEDANCES, lines[0][1])
+    windings = [Record(line, "WINDV NOMV ANG RATE1", fields) for line, fields in lines[1:]]
+    ratios = [_ratio(head, winding, bus) for winding, bus in zip(windings, ends, strict=True)]
+    circuit, status = head.text("CKT", "1"), head.number("STAT", 1)
+
+    def branch(n: int, to_bus: str, z: complex, tap: float, on: bool) -> Branch:
+        rating, shift = windings[n].number("RATE1", 0) / draft.base_mva, radians(windings[n].number("ANG", 0))
+        shunt = (
+            0
+            if n
+            else _magnetising(draft, head, data)
+            / (_nominal(windings[0], ends[0]) ** 2 if head.number("CM", 1) == 2 else 1)
+        )
+        return Branch(ends[n].id, to_bus, z, 0, rating, circuit, tap, shift, shunt, in_service=on)
+
+    if len(ends) == 2:
+        # t1 : 1, Z, 1 : t2  is the same as  t1 / t2 : 1, Z t2^2
+        z = _impedance(draft, head, data, "1-2") * ratios[1] ** 2
+        draft.branches.append(branch(0, ends[1].id, z, ratios[0] / ratios[1], status != 0))
+        return
+    label = "_".join(["star", *(bus.id for bus in ends), circuit])
+    draft.add_bus(
+        Bus(
+            label,
+            area=ends[0].area,
+            vm=data.number("VMSTAR", 1),
+            va=radians(data.number("ANSTAR", 0)),
+            v_min=0,
+            v_max=0,
+        )
+    )
+    between = [_impedance(draft, head, data, pair) for pair in PAIRS]
+    for n in range(3):
+        z = sum(between) / 2 - between[(n + 1) % 3]  # Z1 = (Z12 + Z31 - Z23) / 2
+        draft.branches.append(
+            branch(n, label, z, ratios[n], status != 0 and WINDING_OUT.get(int(status)) != n)
+        )
+
+
+def _nominal(winding: Record, bus: Bus) -> float:
+    """The winding's nominal voltage in per unit of its bus's. A kV of 0 means that they are the same."""
+    return winding.number("NOMV", 0) / bus.kv if winding.number("NOMV", 0) and bus.kv else 1.0
+
+
+def _ratio(head: Record, winding: Record, bus: Bus) -> float:
+    code = head.number("CW", 1)
+    if code != 2:
+        return (winding.number("WINDV", 1) or 1) * (_nominal(winding, bus) if code == 3 else 1)
+    if not (kv := bus.kv or winding.number("NOMV", 0)):
+        raise InputError(f"line {winding.line}: WINDV is in kV, but bus {bus.id} has a base of 0 kV")
+    return (winding.number("WINDV", kv) or kv) / kv
+
+
+def _impedance(draft: Draft, head: Record, data: Record, pair: str) -> complex:
+    code, r, x = head.number("CZ", 1), data.number(f"R{pair}", 0), data.number(f"X{pair}")
+    own_mva = data.number(f"SBASE{pair}", 0) or draft.base_mva
+    if code == 3:  # load loss in W, and |Z|
+        r /= 1e6 * own_mva
+        x = sqrt(max(x**2 - r**2, 0))
+    return complex(r, x) * (1 if code == 1 else draft.base_mva / own_mva)
+
+
+def _magnetising(draft: Draft, head: Record, data: Record) -> complex:
+    if head.number("CM", 1) == 1:
+        return head.pair("MAG1", "MAG2")
+    # no-load loss in W, and the exciting current on the winding's base
+    g = head.number("MAG1", 0) / (1e6 * draft.base_mva)
+    y = head.number("MAG2", 0) * (data.number("SBASE1-2", 0) or draft.base_mva) / draft.base_mva
+    return complex(g, -sqrt(max(y**2 - g**2, 0)))

@@ -1,0 +1,111 @@
+"""task=inspect: what was read, the base case and its violations, likely corridors, and a starter study."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from ttc_gpu.config.paths import find_case, portable
+from ttc_gpu.config.schema import RunConfig
+from ttc_gpu.errors import InputError
+from ttc_gpu.grid import Grid
+from ttc_gpu.grid.readers.machine_table import TYPICAL
+from ttc_gpu.study.base_case import solve_base_case
+from ttc_gpu.study.inspection import bus_table, suggest_corridors, violations
+from ttc_gpu.study.limits import build_limits
+from ttc_gpu.study.starter import starter_study
+from ttc_gpu.tasks.job import Job
+from ttc_gpu.tasks.result import Result
+from ttc_gpu.tasks.study import grid_of
+from ttc_gpu.text import naming
+
+READS = ("case", "dynamics")
+SHOWN_ROWS = 10
+
+
+def _with_case(config: RunConfig) -> RunConfig:
+    """`case=` replaces the whole system, but for what the command line says of it."""
+    system = config.system
+    if config.case is not None:
+        case = find_case(config.case, [Path.cwd()], "case")
+        blank = type(system)(name=case.stem, case=str(case), frequency_hz=system.frequency_hz)
+        blank.limits.mvar, system = system.limits.mvar, blank
+    if config.dynamics is not None:
+        system = replace(system, dynamics=str(find_case(config.dynamics, [Path.cwd()], "dynamics")))
+    return replace(config, system=system)
+
+
+def run(job: Job) -> Result:
+    job.config = _with_case(job.config)
+    system, screen = job.config.system, job.screen
+    grid = grid_of(system)
+    limits = build_limits(grid, system.limits)
+    with naming(system.case):
+        base = solve_base_case(grid, limits.switching)
+    buses, violated, corridors = (
+        bus_table(grid, base),
+        violations(grid, limits, base),
+        suggest_corridors(grid, base),
+    )
+    listed = corridors.assign(ties=corridors["ties"].map(", ".join))
+    job.discard("summary.json")
+    for name, table in {"buses": buses, "violations": violated, "corridors": listed}.items():
+        job.write_table(f"{name}.csv", table)
+
+    counts = {name: len(getattr(grid, name)) for name in ("buses", "branches", "generators", "machines")}
+    counts["areas"] = len(set(grid.buses.areas))
+    screen.say(f"{grid.name}: {', '.join(f'{count:,} {name}' for name, count in counts.items())}", "bold")
+    screen.say(
+        f"{grid.base_mva:g} MVA base, {grid.frequency_hz:g} Hz, slack at bus {grid.buses.ids[grid.slack]}."
+    )
+    screen.notices(grid.notices)
+    screen.say(
+        f"The base case solves: {buses['load_mw'].sum():,.1f} MW of load, voltages from {buses['v_pu'].min():.3f} "
+        f"to {buses['v_pu'].max():.3f} pu, and {len(violated)} limits violated."
+    )
+    for name, table in {"Violations": violated, "Suggested corridors": listed}.items():
+        if len(table):
+            screen.say(f"\n{name}" + f", the first {SHOWN_ROWS} of {len(table)}" * (len(table) > SHOWN_ROWS))
+            screen.frame(table.head(SHOWN_ROWS))
+    found: dict[str, Any] = {**counts, "base_mva": grid.base_mva, "frequency_hz": grid.frequency_hz}
+    found |= {"notices": grid.notices, "violations": len(violated), "corridors": corridors.to_dict("records")}
+    try:
+        found["starter"] = _write_starter(job, grid, corridors, violated)
+    except InputError as obstacle:
+        screen.say(f"No starter study was written: {obstacle}.", "yellow")
+    return job.finish(buses, found, ok=True)
+
+
+def _write_starter(job: Job, grid: Grid, corridors: pd.DataFrame, violated: pd.DataFrame) -> str | None:
+    if job.folder is None:
+        return None
+    system, remarks = job.config.system, []
+    files: dict[str, Any] = {"case": portable(system.case)} | (
+        {"dynamics": portable(system.dynamics)} if system.dynamics else {}
+    )
+    files |= {"frequency_hz": system.frequency_hz} if system.frequency_hz else {}
+    if not len(grid.machines):
+        job.write("machines.csv", TYPICAL)
+        grid, files["dynamics"] = (
+            grid_of(replace(system, dynamics=str(job.folder / "machines.csv"))),
+            "machines.csv",
+        )
+        remarks.append(
+            "The case has no machine data, so machines.csv holds TYPICAL figures. Put in your own."
+        )
+    keys, more = starter_study(grid, corridors, violated)
+    name, remarks = "my_" + re.sub(r"\W", "_", grid.name, flags=re.ASCII), remarks + more
+    text = yaml.safe_dump(
+        files | keys, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+    )
+    comments = "".join(
+        f"# {remark}\n" for remark in ["Every key is described in docs/configuration.md.", *remarks]
+    )
+    job.write(f"system/{name}.yaml", (comments + text.replace("${", r"\${")).encode())
+    job.screen.notices(remarks)
+    job.screen.say(f"A starter study is in {job.folder / 'system' / name}.yaml. To run it:")
+    job.screen.say(f"  ttc --config-dir {job.folder} system={name}", "bold")
+    return name
