@@ -113,7 +113,7 @@ def test_bad_arguments_get_one_line_and_leave_nothing(arguments, words, capsys, 
     [
         ("mine", MY_GRID.replace("corridors:", "coridors:"), "nearest: corridors"),
         ("mine", MY_GRID.replace("[16-15]", "[16-15"), "bad YAML"),
-        ("mine", MY_GRID.replace(", max: 824", ""), "p35.max"),
+        ("mine", MY_GRID.replace(", max: 1.2", ""), "demand: give min and max"),
         ("mine", MY_GRID.replace("max: 824", "max: lots"), "lots"),
         ("mine", MY_GRID.replace("[-150, 400]", "400"), "q_mvar.30"),
         ("mine", MY_GRID.replace("p35:", "secure:"), "two columns"),

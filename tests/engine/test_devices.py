@@ -101,8 +101,8 @@ def test_auto_takes_the_first_engine_that_proves_itself(study, states, chosen, w
         engine = build(model, replace(spec, name="cpu"))
         engine.name = spec.name
         if states.get(spec.name) == "wrong":
-            initialise = engine.initialise
-            engine.initialise = lambda *rows: replace(start := initialise(*rows), p_m=start.p_m * 1.05)
+            swing = engine.swing
+            engine.swing = lambda start, fault: swing(replace(start, p_m=start.p_m * 1.05), fault)
         return engine
 
     monkeypatch.setattr(gpu, "why_no_gpu", lambda: None)

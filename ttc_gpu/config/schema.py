@@ -124,7 +124,7 @@ class RunConfig:
     polish: PolishSpec = field(default_factory=PolishSpec)
     backend: BackendSpec = field(default_factory=BackendSpec)
     bench: BenchSpec = field(default_factory=BenchSpec)
-    origin: Origin = field(default_factory=Origin)
+    origin: Origin = field(default_factory=Origin, compare=False)
 
     def __post_init__(self) -> None:
         self.polish.count(self.evaluations)

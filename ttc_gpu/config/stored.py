@@ -68,6 +68,4 @@ def same_work(config: RunConfig, run: Path) -> bool:
     backend = replace(config.backend, threads=stored.backend.threads, device=stored.backend.device)
     if {backend.name, stored.backend.name} == {"auto", "cpu"}:
         backend.name = stored.backend.name
-    return stored == replace(
-        config, out=stored.out, overwrite=stored.overwrite, origin=stored.origin, backend=backend
-    )
+    return stored == replace(config, out=stored.out, overwrite=stored.overwrite, backend=backend)

@@ -164,7 +164,7 @@ class Grid:
         if len(found) == 1:
             return found[0]
         if between:
-            choices = ", ".join(f"{ends}:{self.branches.circuits[index]}" for index, _ in between)
+            choices = ", ".join(f"{ends}:{self.branches.circuits[index]}" for index, _ in sorted(between))
             raise InputError(f"branch {name} is {'ambiguous' if found else 'unknown'}; choose from {choices}")
         known = [
             self.branch_name(index, back) for index in range(len(self.branches)) for back in (False, True)

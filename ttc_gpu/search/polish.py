@@ -16,6 +16,7 @@ from .subproblems import Subproblems, weight_vectors
 
 BATCH = 500
 ANCHORS = 200
+DENSE_ENOUGH = 8000  # points; a generation's cost grows with the archive, so beyond this half are forgotten
 MEMORY = 30  # generations
 AT_THE_ENDS = 0.2  # the share of offspring bred from the extremes
 NEIGHBOURS = (8, 90)  # like the two below, drawn evenly on a log scale for each offspring
@@ -43,6 +44,15 @@ class PolishSearch:
     def propose(self, limit: int) -> np.ndarray:
         check_proposal(limit, len(self._proposed))
         space, rng, count = self.space, self.rng, min(limit, BATCH)
+        if len(self.archive) > DENSE_ENOUGH:
+            x, f, kept = (
+                self.archive.x,
+                self.archive.f,
+                self.rng.permutation(len(self.archive))[: DENSE_ENOUGH // 2],
+            )
+            kept = np.union1d(kept, f.argmin(axis=0))
+            self.archive = Archive(space.variables, space.objectives)
+            self.archive.add(x[kept], f[kept], np.zeros(len(kept)))
         self._populations.append(self._population())
         past = np.stack(self._populations)
 

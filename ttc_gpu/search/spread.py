@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+MOST_DROPPED = 6000
+
 
 def spread_subset(f: ArrayLike, count: int) -> np.ndarray:
     """Indices of at most `count` well-spread rows of a front, sorted along the first objective.
@@ -40,6 +42,13 @@ def best_subset(f: np.ndarray, count: int) -> np.ndarray:
     if f.shape[1] != 2 or count < 2:
         return spread_subset(f, count)
     kept = np.lexsort(f.T[::-1])
+    if len(kept) > MOST_DROPPED + count:  # dropping is quadratic, so a huge front is first thinned evenly
+        along = np.cumsum(
+            np.abs(np.diff(f[kept], axis=0, prepend=f[kept[:1]]) / np.ptp(f, axis=0)).sum(axis=1)
+        )
+        kept = kept[
+            np.union1d(np.searchsorted(along, np.linspace(0, along[-1], MOST_DROPPED + count)), len(kept) - 1)
+        ]
     while len(kept) > count:
         steps = np.diff(f[kept], axis=0)
         kept = np.delete(kept, 1 + (steps[1:, 0] * -steps[:-1, 1]).argmin())
