@@ -18,6 +18,8 @@ tasks:
   ttc resume=DIR                      go on with a search that was stopped
   ttc task=evaluate points=FILE.csv   score your own dispatches
   ttc task=verify run=DIR             rerun a finished run's whole front in ANDES
+  ttc task=limits                     the nomogram in which any acceptable dispatch is secure
+  ttc task=scenarios                  fronts and envelopes over wind, sun and load
   ttc task=sample                     the operating plane, and how the corridors correlate
   ttc task=trajectory                 one subproblem's path, operator use and convergence
   ttc task=compare                    FRRMAB, NSGA-II and MOEA/D-DE over 20 seeds
@@ -28,13 +30,16 @@ tasks:
 
 settings (the default first):
   system=ieee39|ieee68                the grid, its corridors, controls and limits
+        |ieee39_wind|ieee39_three|wecc179|kundur|npcc
   criteria=paper|operational          5 s and 360 degrees, or 15 s and 180 degrees
   fault.duration_s=0.12               also fault.bus=16 and fault.trip=[15-16]
+  fault=n1|n1_corridors|[16-17,...]   contingency lists; secure means secure for all
   optimizer=frrmab|nsga2              with evaluations=40000 and seed=0
   surrogate=logistic|none             the classifier that screens offspring
   polish=auto|none|N                  evaluations that push the front to its limits
   backend=auto|cpu|torch|triton|andes the engine that simulates
-  verify=10|front|none                how many points ANDES reruns; verify.model=detailed uses your full models
+  verify=10|front|none                how many points ANDES reruns
+  verify.model=classical|detailed     with our model, or with your full dynamic data
   out=DIR                             a new or empty folder, unless overwrite=true"""
 
 EPILOG = """\

@@ -6,3 +6,7 @@ trip: ${system.fault.trip}
 x_pu: ${system.fault.x_pu}
 start_s: ${system.fault.start_s}
 duration_s: ${system.fault.duration_s}
+each: ${system.fault.each}
+n1: ${system.fault.n1}
+at: ${system.fault.at}
+trips: ${system.fault.trips}

@@ -47,7 +47,14 @@ def andes_says(monkeypatch, verdict_at_knee):
 
 
 def test_a_run_folder_is_complete_and_consistent(run):
-    assert set(contents(run)) == {"front.csv", "front.png", "knee.png", "summary.json", "config.yaml"}
+    assert set(contents(run)) == {
+        "front.csv",
+        "front.png",
+        "knee.png",
+        "report.html",
+        "summary.json",
+        "config.yaml",
+    }
     front, found = read(run / "front.csv"), summary(run)
     assert front["secure"].all() and set(front["checks"]) == {"float64+long_run"}
     assert (found["format_version"], found["backend"], found["evaluations"]) == (1, "cpu", 2000)

@@ -107,7 +107,7 @@ def test_voltages_match_pypower(name):
 
 
 def test_nordic_44s_stored_voltages_balance_wherever_nothing_generates():
-    """Its generators' MW are up to 65 from those that its voltages were solved for, so no solver meets them."""
+    """Its generators' MW are up to 65 from those that its voltages were solved for."""
     grid = read_grid(ANDES / "nordic44/N44_BC.raw")
     network, v = Network.of(steady_model(grid)), phasors(grid.buses.vm, grid.buses.va)
     s = np.array(grid.buses.load_p + 1j * grid.buses.load_q)

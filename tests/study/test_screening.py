@@ -141,7 +141,7 @@ def test_more_evaluations_bring_the_cec_front_nearer(name):
     assert final_igd(name, "bandit", 0, 12_000) < 0.6 * final_igd(name, "bandit", 0, 1000)
 
 
-@pytest.mark.parametrize(("suite", "rows"), [("ablation", 4), ("screen", 2), ("classifiers", 5)])
+@pytest.mark.parametrize(("suite", "rows"), [("size", 1), ("ablation", 4), ("screen", 2), ("classifiers", 5)])
 def test_the_benchmarks_run(suite, rows, monkeypatch):
     from ttc_gpu.config import load_config
     from ttc_gpu.tasks import run_task

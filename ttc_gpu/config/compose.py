@@ -43,6 +43,7 @@ PATH_KEYS = (
     "case",
     "dynamics",
     "resume",
+    "scenarios.file",
 )
 
 
@@ -148,6 +149,13 @@ def _rewritten(override: str) -> str:
     key, equals, value = override.partition("=")
     if key in PATH_KEYS and value not in ("", "null") and value[0] not in "'\"":
         value = _quoted(value)
+    table, _, name = key.rpartition(".")
+    if table in ("+system.plants", "+system.controls") and value.startswith("{"):
+        return (
+            f"{table}={{{name}:{value}}}"  # OmegaConf types a new entry only when it is merged into its table
+        )
+    if key == "fault" and value.startswith("["):
+        return f"fault.each={value}"
     return SHORTHANDS.get(key, key) + equals + value
 
 
@@ -175,5 +183,7 @@ def _typed(composed: DictConfig, hydra: DictConfig, folder: Path | None) -> RunC
     built_in = (CONF / f"system/{choices.get('system')}.yaml").is_file()
     users = [*([folder, folder / "system"] if folder else []), Path.cwd(), DATA]
     # A file in the current folder must not stand in for a built-in system's own.
-    find_files(config, lambda key: [DATA] if built_in and key not in keys else users)
+    find_files(
+        config, lambda key: [DATA] if built_in and key.startswith("system.") and key not in keys else users
+    )
     return config

@@ -79,6 +79,7 @@ def _unknown_key(key: str) -> str:
         (
             "system.corridors.",
             "system.controls.",
+            "system.plants.",
             "system.limits.q_",
             "system.limits.current_",
             "system.limits.ratings_",

@@ -8,7 +8,16 @@ from typing import Any, TypeVar
 
 from ttc_gpu.engine.settings import BackendSpec
 from ttc_gpu.errors import InputError
-from ttc_gpu.study.spec import CertifySpec, CriteriaSpec, FaultSpec, LimitsSpec, OptimizerSpec, SystemSpec
+from ttc_gpu.study.spec import (
+    CertifySpec,
+    CriteriaSpec,
+    FaultSpec,
+    LimitsSpec,
+    NomogramSpec,
+    OptimizerSpec,
+    ScenarioSpec,
+    SystemSpec,
+)
 from ttc_gpu.surrogate.settings import SurrogateSpec
 
 STUDY_KEYS = ("system", "fault", "criteria")
@@ -17,6 +26,9 @@ Count = TypeVar("Count")
 AT_LEAST = {
     "evaluations": 1,
     "samples": 2,
+    "nomogram.inequalities": 1,
+    "nomogram.margin_mw": 0,
+    "nomogram.tests": 1,
     "repeats": 2,
     "subproblem": 0,
     "bench.runs": 1,
@@ -114,6 +126,7 @@ class RunConfig:
     dynamics: str | None = None
     resume: str | None = None
     recheck: bool = True
+    report: bool = True
     verify: VerifySpec = field(default_factory=VerifySpec)
     certify: CertifySpec = field(default_factory=CertifySpec)
     system: _System = field(default_factory=_System)
@@ -123,6 +136,8 @@ class RunConfig:
     surrogate: SurrogateSpec = field(default_factory=SurrogateSpec)
     polish: PolishSpec = field(default_factory=PolishSpec)
     backend: BackendSpec = field(default_factory=BackendSpec)
+    scenarios: ScenarioSpec = field(default_factory=ScenarioSpec)
+    nomogram: NomogramSpec = field(default_factory=NomogramSpec)
     bench: BenchSpec = field(default_factory=BenchSpec)
     origin: Origin = field(default_factory=Origin, compare=False)
 

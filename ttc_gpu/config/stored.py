@@ -14,7 +14,7 @@ from ttc_gpu.config.schema import STUDY_KEYS, RunConfig
 from ttc_gpu.errors import InputError
 
 FORMAT_VERSION = 1
-FILES = (("system", "case"), ("system", "dynamics"), ("surrogate", "model"))
+FILES = (("system", "case"), ("system", "dynamics"), ("surrogate", "model"), ("scenarios", "file"))
 
 
 def find_files(config: RunConfig, folders: Callable[[str], Sequence[Path]]) -> None:

@@ -20,6 +20,8 @@ NAMED_CURVES = 3
 def _marks(study: Study, table: pd.DataFrame) -> list[tuple[str, pd.Series, dict[str, Any]]]:
     """The layers of the front's plot: a label, the rows, and how they are drawn."""
     secure, binding, slips = table["secure"], table["binding"], table["slips_later"]
+    if len(study.model.faults) > 1:
+        binding = binding + " (" + table["contingency"] + ")"
     commonest = binding[secure].value_counts().index[: len(COLOURS)]
     dot: dict[str, Any] = {"marker": "o", "markersize": 4.5, "markeredgewidth": 0}
     line: dict[str, Any] = {"color": "black", "markerfacecolor": "none", "markeredgewidth": 0.7}
@@ -86,7 +88,7 @@ def _draw_separate_maxima(axes: Axes, flows: np.ndarray) -> None:
     )
 
 
-def curves_figure(study: Study, trace: Trace, heading: str) -> Figure:
+def curves_figure(study: Study, trace: Trace, fault: int, heading: str) -> Figure:
     grid, criteria = study.grid, study.criteria
     figure = Figure(figsize=(7.6, 5.6))
     swing, voltage = figure.subplots(2, sharex=True)
@@ -97,7 +99,7 @@ def curves_figure(study: Study, trace: Trace, heading: str) -> Figure:
     _draw_curves(swing, trace.t_s, angles, machines, [*widest[:0:-1][: NAMED_CURVES - 1], widest[0]])
     swing.set(ylabel="Rotor angle from the\ncentre of inertia (degrees)", title=heading)
 
-    cleared_s = study.model.start_s + study.model.faults[0].duration_s
+    cleared_s = study.model.start_s + study.model.faults[fault].duration_s
     after = trace.vm[min(np.searchsorted(trace.t_s, cleared_s + 1e-6), len(trace.t_s) - 1) :]
     buses = [f"bus {bus}" for bus in grid.buses.ids]
     _draw_curves(voltage, trace.t_s, trace.vm, buses, after.min(axis=0).argsort()[:NAMED_CURVES].tolist())

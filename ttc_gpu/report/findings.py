@@ -23,6 +23,7 @@ def describe_point(study: Study, table: pd.DataFrame, row: int) -> dict[str, Any
         "flows_mw": {corridor.name: flow for corridor, flow in zip(study.corridors, flows, strict=True)},
         "total_mw": flows.sum(),
         "binding": table.loc[row, "binding"],
+        "contingency": table.loc[row, "contingency"],
         "controls": {name: table.loc[row, name] for name in study.control_names},
     }
 
@@ -63,11 +64,11 @@ def _slip_warning(study: Study, slips_s: pd.Series, count: int) -> str:
 
 
 def title(study: Study) -> str:
-    fault, criteria = study.model.faults[0], study.criteria
-    return (
-        f"{study.name}: fault at {fault.name}, cleared in {fault.duration_s:g} s; "
-        f"{criteria.window_s:g} s window, {criteria.angle_deg:g} degrees"
-    )
+    faults, criteria = study.model.faults, study.criteria
+    what = f"fault at {faults[0].name}" if len(faults) == 1 else f"{len(faults)} contingencies"
+    durations = " to ".join(dict.fromkeys(f"{end(f.duration_s for f in faults):g}" for end in (min, max)))
+    judged = f"{criteria.window_s:g} s window, {criteria.angle_deg:g} degrees"
+    return f"{study.name}: {what}, cleared in {durations} s; {judged}"
 
 
 def show_findings(screen: Screen, study: Study, table: pd.DataFrame, found: dict[str, Any]) -> None:
@@ -84,7 +85,7 @@ def show_findings(screen: Screen, study: Study, table: pd.DataFrame, found: dict
                 f"best simultaneous transfer by {over_mw:.1f} MW{share}."
             )
     screen.say(
-        f"{found['secure_points']} of {found['points']} points are secure. {_andes_words(found['andes'])}"
+        f"{found['secure_points']} of {found['points']} points are secure. {andes_words(found['andes'])}"
     )
     _show_failures(screen, study, table)
     slips = found["slips_later"]
@@ -97,7 +98,11 @@ def show_findings(screen: Screen, study: Study, table: pd.DataFrame, found: dict
 def show_points(screen: Screen, study: Study, points: dict[str, dict[str, Any]]) -> None:
     headers = ["", *(f"{corridor.name} MW" for corridor in study.corridors), "Total MW", "What binds"]
     rows = [
-        [label, *map(_mw, (*point["flows_mw"].values(), point["total_mw"])), point["binding"]]
+        [
+            label,
+            *map(_mw, (*point["flows_mw"].values(), point["total_mw"])),
+            point["binding"] + f" ({point['contingency']})" * (len(study.model.faults) > 1),
+        ]
         for label, point in points.items()
     ]
     screen.table(headers, rows)
@@ -107,7 +112,7 @@ def _mw(value: float) -> str:
     return f"{value:.1f}" if np.isfinite(value) else "-"
 
 
-def _andes_words(counts: dict[str, int]) -> str:
+def andes_words(counts: dict[str, int]) -> str:
     rerun = counts["secure"] + counts["insecure"] + counts["unchecked"]
     if not rerun:
         return "None was rerun in ANDES."

@@ -44,7 +44,7 @@ class Space:
         return len(self.lower)
 
     def start(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """A Latin hypercube. With a centre, its rows are drawn in towards it: from all the way to not at all."""
+        """A Latin hypercube. With a centre, its rows are drawn in towards it, some all the way."""
         genes = latin_hypercube(count, self.variables, rng)
         if self.centre is None:
             return genes

@@ -26,7 +26,8 @@ def solve_base_case(grid: Grid, switching: Floats | None = None) -> Solution:
         load_mw, generation_mw = (grid.base_mva * p.sum() for p in (grid.buses.load_p, grid.generators.p))
         causes = [notice for notice in grid.notices if notice.startswith("IGNORED")]
         raise InputError(
-            f"the base case does not solve, from its stored voltages or a flat start ({load_mw:,.0f} MW of load, "
+            f"the base case does not solve, from its stored voltages or a flat start ({load_mw:,.0f} "
+            "MW of load, "
             f"{generation_mw:,.0f} MW scheduled){''.join(f'. {cause}' for cause in causes)}"
         )
     return flow.intact

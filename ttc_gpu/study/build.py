@@ -9,8 +9,9 @@ import numpy as np
 from ttc_gpu.engine import Excitation, Model
 from ttc_gpu.grid import Grid
 from ttc_gpu.study.controls import build_controls
-from ttc_gpu.study.faults import build_fault
+from ttc_gpu.study.faults import build_faults
 from ttc_gpu.study.limits import build_limits
+from ttc_gpu.study.plants import with_plants
 from ttc_gpu.study.rules import band, positive, require
 from ttc_gpu.study.spec import CriteriaSpec, ExcitationSpec, FaultSpec, SystemSpec
 from ttc_gpu.study.study import Corridor, Study
@@ -22,33 +23,27 @@ LONGEST_WINDOW_S = 600.0
 def build_study(grid: Grid, system: SystemSpec, fault: FaultSpec, criteria: CriteriaSpec) -> Study:
     require(
         len(grid.machines) >= 2,
-        f"{system.case}: a study needs two machines or more; give system.dynamics a dyr file or a machine CSV",
+        f"{system.case}: a study needs two machines or more; give system.dynamics a dyr file or a "
+        "machine CSV",
     )
     require(system.corridors, "system.corridors: name at least one corridor")
     _check_criteria(criteria)
+    corridors = tuple(_corridor(grid, name, ties) for name, ties in system.corridors.items())
+    faults, set_aside = build_faults(grid, fault, corridors, criteria.window_s)
     model = Model(
-        grid=grid,
-        faults=(build_fault(grid, fault, criteria.window_s),),
+        grid=with_plants(grid, system),
+        faults=faults,
         excitation=_excitation(system.excitation),
         start_s=fault.start_s,
         end_s=criteria.window_s,
         dip_pu=criteria.dip_pu,
         stop_rad=float(np.radians(max(360.0, criteria.angle_deg))),
     )
-    notices = list(grid.notices)
+    notices = [*grid.notices, *(f"Set aside, and NOT studied: {cause}" for cause in set_aside)]
     if grid.detailed and grid.detailed.tables.get("SEXS") and not model.excitation.gain:
         notices.append("The case's SEXS exciters are ignored until system.excitation.gain is set")
-    corridors = tuple(_corridor(grid, name, ties) for name, ties in system.corridors.items())
-    controls = build_controls(grid, system)
-    return Study(
-        system.name,
-        model,
-        controls,
-        corridors,
-        build_limits(grid, system.limits),
-        replace(criteria),
-        tuple(notices),
-    )
+    controls, limits = build_controls(grid, system), build_limits(grid, system.limits)
+    return Study(system.name, model, controls, corridors, limits, replace(criteria), tuple(notices))
 
 
 def _check_criteria(criteria: CriteriaSpec) -> None:

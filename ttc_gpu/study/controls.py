@@ -38,7 +38,8 @@ def build_controls(grid: Grid, system: SystemSpec) -> tuple[Control, ...]:
     )
     require(
         len(controls) <= MOST_CONTROLS,
-        f"system.generators: {len(controls):,} controls pass the limit of {MOST_CONTROLS:,}; pick by area or bus",
+        f"system.generators: {len(controls):,} controls pass the limit of {MOST_CONTROLS:,}; pick by "
+        "area or bus",
     )
     return tuple(controls)
 

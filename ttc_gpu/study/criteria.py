@@ -54,6 +54,7 @@ class Checks:
         transient = [Column("simulation", "failed"), Column("exciter range", ""), Column("rotor angle", "")]
         self.columns = (*steady, *transient, *(Column(voltage, where) for where in at_bus))
         self.steady_count = len(steady)
+        self.before_fault = np.array([not column.where.endswith("after the outage") for column in steady])
         self.angle_column = len(steady) + len(transient) - 1
 
     def steady(self, x: Floats, cases: Cases, flow: PowerFlow) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from ttc_gpu.arrays import Batch, Flags, Floats, Ints, join, put, take
 from ttc_gpu.engine import BackendSpec, Cases, Engine, Solution, Status, Swing, Trace, make_engine
 from ttc_gpu.engine.switching import switched_power_flow
 from ttc_gpu.errors import InputError
+from ttc_gpu.study.contingencies import Blame, worst
 from ttc_gpu.study.criteria import Checks
 from ttc_gpu.study.flows import Meters
 from ttc_gpu.study.study import Study
@@ -33,6 +34,10 @@ class Evaluation:
     binding: Ints  # the check with the least margin, an index into Checks.columns
     machines: Ints  # [B, 2], the leading and the lagging machine at the largest spread
     status: Ints  # of the transient run, a Status
+    fault: Ints  # the limiting contingency, which the figures above are of
+    transient_margin: Floats  # the least among the transient checks
+    fault_margin: Floats  # and among those and the checks of the outage's power flow
+    simulations: Ints
     margins: Floats | None = None  # [B, Checks.columns], when asked for
 
     def __len__(self) -> int:
@@ -73,6 +78,7 @@ class Evaluator:
         self.study = study
         self.checks = Checks(study)
         self.engine = backend if isinstance(backend, Engine) else make_engine(study.model, backend)
+        self._blame = Blame(len(study.model.faults))
         self.evaluations = 0
         self.transient_simulations = 0
         corridors = study.corridors
@@ -84,11 +90,29 @@ class Evaluator:
         self._first_ties = np.cumsum([0, *(len(corridor.branches) for corridor in corridors[:-1])])
 
     def evaluate(self, x: ArrayLike, *, keep_margins: bool = False) -> Evaluation:
-        evaluation = self._in_chunks(
-            lambda part: self._after(self._before(part), keep_margins), self._checked(x)
-        )
+        """Each dispatch under every fault. Secure means secure for all."""
+        evaluation = self._under(self._checked(x), np.arange(len(self.study.model.faults)), keep_margins)
         self.evaluations += len(evaluation)
         return self.counted(evaluation)
+
+    def evaluate_pairs(
+        self, x: Floats, fault: Ints, duration_s: Floats | None = None, *, keep_margins: bool = False
+    ) -> Evaluation:
+        """Each dispatch under its own fault, and for its own duration if one is given."""
+
+        def work(rows: Ints) -> Evaluation:
+            own_s = None if duration_s is None else duration_s[rows]
+            return self._after(self._before(x[rows], fault[rows], own_s), keep_margins)
+
+        return self._in_chunks(work, np.arange(len(x)))
+
+    def _under(self, x: Floats, faults: Ints, keep_margins: bool = False) -> Evaluation:
+        def work(part: Floats) -> Evaluation:
+            prefault = self._before(np.repeat(part, len(faults), axis=0), np.tile(faults, len(part)))
+            pairs = self._after(prefault, keep_margins)
+            return worst(pairs, len(faults)) if len(faults) > 1 else pairs
+
+        return self._in_chunks(work, x, len(faults))
 
     def before_fault(self, x: ArrayLike) -> Prefault:
         """The first half of `evaluate`, after which a caller can choose the rows worth simulating."""
@@ -96,15 +120,25 @@ class Evaluator:
         self.evaluations += len(prefault)
         return prefault
 
-    def after_fault(self, prefault: Prefault, *, keep_margins: bool = False) -> Evaluation:
-        return self.counted(self._in_chunks(partial(self._after, keep_margins=keep_margins), prefault))
+    def after_fault(self, prefault: Prefault) -> Evaluation:
+        """Of a list of faults, the likeliest limiters go first, and a dispatch that fails meets no more."""
+        if len(self.study.model.faults) == 1:
+            return self.counted(self._in_chunks(partial(self._after, keep_margins=False), prefault))
+        first, *later = self._blame.stages()
+        evaluation = self._under(prefault.x, first)
+        for stage in later:
+            if len(rows := np.flatnonzero(evaluation.secure)):
+                both = join([take(evaluation, rows), self._under(prefault.x[rows], stage)])
+                put(evaluation, rows, worst(take(both, np.arange(len(both)).reshape(2, -1).T.ravel()), 2))
+        return self.counted(evaluation)
 
     def counted(self, evaluation: Evaluation) -> Evaluation:
-        self.transient_simulations += int((evaluation.status != Status.NOT_RUN).sum())
+        self.transient_simulations += int(evaluation.simulations.sum())
+        self._blame.update(evaluation)
         return evaluation
 
-    def _in_chunks(self, work: Callable[[Any], Batch], rows: Floats | Prefault) -> Batch:
-        size = self.engine.chunk_rows
+    def _in_chunks(self, work: Callable[[Any], Batch], rows: Any, faults: int = 1) -> Batch:
+        size = max(self.engine.chunk_rows // faults, 1)
         if len(rows) <= size:
             return work(rows)
         chunks = [take(rows, slice(first, first + size)) for first in range(0, len(rows), size)]
@@ -114,9 +148,9 @@ class Evaluator:
         with ThreadPoolExecutor(self.engine.concurrent_calls) as pool:
             return join(list(pool.map(work, chunks)))
 
-    def trace(self, dispatch: ArrayLike) -> Trace:
+    def trace(self, dispatch: ArrayLike, fault: int = 0) -> Trace:
         """The swing and voltage curves of one dispatch."""
-        prefault = self._before(self._checked(dispatch)[:1])
+        prefault = self._before(self._checked(dispatch)[:1], np.array([fault]))
         if not prefault.intact.converged[0]:
             raise InputError("this dispatch has no power flow, so it has no curves")
         return self.engine.trace(prefault.cases, prefault.intact)
@@ -138,8 +172,11 @@ class Evaluator:
         return dispatches
 
     @np.errstate(all="ignore")  # rows that diverged hold anything; their status speaks for them
-    def _before(self, x: Floats) -> Prefault:
+    def _before(self, x: Floats, fault: Ints | None = None, duration_s: Floats | None = None) -> Prefault:
         cases = self.study.cases(x)
+        if fault is not None:
+            own_s = np.array([each.duration_s for each in self.study.model.faults])[fault]
+            cases = replace(cases, fault=fault, duration_s=own_s if duration_s is None else duration_s)
         if self.study.limits.switching is None:
             flow = self.engine.power_flow(cases)
         else:
@@ -157,6 +194,7 @@ class Evaluator:
         slipped = swing.status == Status.SLIPPED
         # A slip drags voltages down with it, but the slip is the cause.
         binding = np.where(slipped, checks.angle_column, margins.argmin(axis=1))
+        transient = margins[:, checks.steady_count :].min(axis=1)
         return Evaluation(
             x=x,
             flows_mw=prefault.flows_mw,
@@ -169,6 +207,10 @@ class Evaluator:
             binding=binding,
             machines=np.stack([swing.peak_delta.argmax(axis=1), swing.peak_delta.argmin(axis=1)], axis=1),
             status=swing.status,
+            fault=prefault.cases.fault,
+            transient_margin=transient,
+            fault_margin=np.minimum(transient, prefault.margins[:, ~checks.before_fault].min(axis=1)),
+            simulations=(swing.status != Status.NOT_RUN).astype(np.int64),
             margins=margins if keep_margins else None,
         )
 

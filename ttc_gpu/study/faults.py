@@ -1,17 +1,89 @@
-"""The contingencies of a study."""
+"""The contingencies of a study: one fault, a list, or N-1."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from ttc_gpu.engine import Fault
+from ttc_gpu.errors import InputError, nearest
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.admittance import cut_off_buses
 from ttc_gpu.grid.validate import list_buses
 from ttc_gpu.study.rules import positive, require
 from ttc_gpu.study.spec import FaultSpec
+from ttc_gpu.study.study import Corridor
 from ttc_gpu.text import naming
 
+MOST_FAULTS = 20_000
+OWN_KEYS = {"bus": str, "line": str, "fraction": float, "x_pu": float, "duration_s": float, "trip": list}
 
-def build_fault(grid: Grid, spec: FaultSpec, window_s: float) -> Fault:
+
+def build_faults(
+    grid: Grid, spec: FaultSpec, corridors: Sequence[Corridor], window_s: float
+) -> tuple[tuple[Fault, ...], tuple[str, ...]]:
+    """The faults, and the outages of a list that are set aside because they island the grid."""
+    require(
+        spec.n1 in ("none", "corridors", "all"), f"fault.n1: must be none, corridors or all, not {spec.n1!r}"
+    )
+    if not spec.each and spec.n1 == "none":
+        fault = _fault(grid, spec, window_s)
+        require(not (cause := _islanding(grid, fault)), f"fault.trip: {cause}")
+        return (fault,), ()
+    require(spec.at and all(0 <= at <= 1 for at in spec.at), "fault.at: list fractions from 0 to 1")
+    ties = sorted({int(branch) for corridor in corridors for branch in corridor.branches})
+    branches = {"none": [], "corridors": ties, "all": range(len(grid.branches))}[spec.n1]
+    entries = [*spec.each, *map(grid.branch_name, branches)]
+    require(
+        len(entries) * len(spec.at) <= MOST_FAULTS, f"fault: more than the limit of {MOST_FAULTS:,} faults"
+    )
+    faults: dict[Fault, Fault] = {}
+    set_aside: dict[tuple[int, ...], str] = {}
+    for number, entry in enumerate(entries, 1):
+        with naming(f"fault.each, entry {number}" if number <= len(spec.each) else "fault.n1"):
+            for fault in (_fault(grid, own, window_s) for own in _expanded(spec, entry)):
+                if cause := _islanding(grid, fault):
+                    set_aside[fault.trip] = cause
+                else:
+                    faults.setdefault(replace(fault, name=""), fault)
+    require(faults, f"fault: every outage islands the grid; {next(iter(set_aside.values()), '')}")
+    names = [fault.name for fault in faults.values()]
+    unique = (
+        replace(f, name=f"{f.name}, {f.duration_s:g} s, {f.x_pu:g} pu") if names.count(f.name) > 1 else f
+        for f in faults.values()
+    )
+    return tuple(unique), tuple(set_aside.values())
+
+
+def _expanded(spec: FaultSpec, entry: Any) -> list[FaultSpec]:
+    """A branch's name stands for a fault at each place in `at`. A table is one fault."""
+    blank = replace(spec, bus=None, line=None, trip=[], fraction=FaultSpec.fraction)
+    if isinstance(entry, str):
+        return [replace(blank, line=entry, fraction=at, trip=[entry] * spec.trips) for at in spec.at]
+    require(
+        isinstance(entry, dict),
+        f"expected a branch such as 16-17, or {{bus: 16, trip: [16-17]}}, not {entry}",
+    )
+    own: dict[str, Any] = {}
+    for key, value in entry.items():
+        require(key in OWN_KEYS, f"unknown key {key}{nearest(key, OWN_KEYS)}")
+        try:
+            own[key] = (
+                [*map(str, value if isinstance(value, list) else [value])]
+                if key == "trip"
+                else OWN_KEYS[key](value)
+            )
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{key}: {value!r} is not a number") from error
+    return [replace(blank, **own)]
+
+
+def _islanding(grid: Grid, fault: Fault) -> str | None:
+    lost = cut_off_buses(grid, fault.trip).tolist()
+    opened = ", ".join(grid.branch_name(branch) for branch in fault.trip)
+    return f"opening {opened} islands bus {list_buses(grid, lost)}" if lost else None
+
+
+def _fault(grid: Grid, spec: FaultSpec, window_s: float) -> Fault:
     positive("fault.x_pu", spec.x_pu)
     require(spec.start_s >= 0, f"fault.start_s: must be 0 or more, not {spec.start_s}")
     require(spec.duration_s >= 0, f"fault.duration_s: must be 0 or more, not {spec.duration_s}")
@@ -22,19 +94,18 @@ def build_fault(grid: Grid, spec: FaultSpec, window_s: float) -> Fault:
     require((spec.bus is None) != (spec.line is None), "fault: give either bus or line")
     with naming("fault.trip"):
         trip = tuple(sorted({grid.branch(name)[0] for name in spec.trip}))
-        lost = cut_off_buses(grid, trip).tolist()
-        require(not lost, f"opening {', '.join(spec.trip)} islands bus {list_buses(grid, lost)}")
     tripping = f", trip {' '.join(spec.trip)}" if trip else ""
-    fault = Fault(f"bus {spec.bus}{tripping}", spec.x_pu, spec.duration_s, trip)
+    fault = Fault("", spec.x_pu, spec.duration_s, trip)
     if spec.line is None:
         with naming("fault.bus"):
-            return replace(fault, bus=grid.bus(spec.bus))
-    with naming("fault.line"):
-        branch, backwards = grid.branch(spec.line)
-    require(0 <= spec.fraction <= 1, f"fault.fraction: must be from 0 to 1, not {spec.fraction}")
-    fault = replace(fault, name=f"{spec.fraction:.0%} along {spec.line}{tripping}")
-    fraction = 1 - spec.fraction if backwards else spec.fraction
-    if fraction in (0, 1):
-        ends = grid.branches.to_bus if fraction else grid.branches.from_bus
-        return replace(fault, bus=int(ends[branch]))
-    return replace(fault, branch=branch, fraction=fraction)
+            bus = grid.bus(spec.bus)
+    else:
+        with naming("fault.line"):
+            branch, backwards = grid.branch(spec.line)
+        require(0 <= spec.fraction <= 1, f"fault.fraction: must be from 0 to 1, not {spec.fraction}")
+        fraction = 1 - spec.fraction if backwards else spec.fraction
+        if 0 < fraction < 1:
+            name = f"{spec.fraction:.0%} along {spec.line}{tripping}"
+            return replace(fault, name=name, branch=branch, fraction=fraction)
+        bus = int((grid.branches.to_bus if fraction else grid.branches.from_bus)[branch])
+    return replace(fault, name=f"bus {grid.buses.ids[bus]}{tripping}", bus=bus)

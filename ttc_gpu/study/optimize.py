@@ -76,7 +76,7 @@ def space_of(study: Study, centre: Floats | None = None) -> "search.Space":
 
 @lru_cache(maxsize=1)
 def _centre(study: Study) -> Floats | None:
-    """Over a real case's full ranges hardly a random dispatch is sound, so the search starts about its own."""
+    """Where hardly a random dispatch is sound, as in many real cases, start about the case's own."""
     with Evaluator(study, BackendSpec("cpu", threads=1)) as probe:
         sound = probe.before_fault(study.sample(PROBES)).violation == 0
     return None if sound.mean() >= FEWEST_SOUND else study.base_dispatch

@@ -54,6 +54,36 @@ class FaultSpec:
     x_pu: float = 0.001
     start_s: float = 0.1
     duration_s: float = 0.12
+    # With either of the next two, bus, line, fraction and trip are not used.
+    each: list[Any] = field(default_factory=list)  # branches, and tables of the keys above
+    n1: str = "none"  # or corridors, or all
+    at: list[float] = field(default_factory=lambda: [0.0, 1.0])  # where along each such branch
+    trips: bool = True  # whether it opens
+
+
+@dataclass
+class PlantSpec:
+    kind: str  # wind or solar
+    bus: str
+    mw: float
+    output: float = 0.5  # as a share of mw, where no scenario sets it
+
+
+@dataclass
+class ScenarioSpec:
+    file: str | None = None  # a CSV
+    count: int | None = None  # to sample; None is the task's own choice
+    correlation: float = 0.7  # between plants of one kind
+    load_spread: float = 0.05
+    percentiles: list[float] = field(default_factory=lambda: [10.0, 50.0, 90.0])
+
+
+@dataclass
+class NomogramSpec:
+    inequalities: int = 3  # beside one cap for each corridor
+    margin_mw: float = 10.0
+    tests: int = 100_000
+    at: list[float] | None = None  # the operating point's flows; None is the case's own
 
 
 @dataclass
@@ -66,6 +96,8 @@ class SystemSpec:
     corridors: dict[str, list[str]] = field(default_factory=dict)  # ties, measured at the first bus named
     controls: dict[str, ControlSpec] = field(default_factory=dict)
     generators: PickSpec = field(default_factory=PickSpec)  # whose MW are controls too
+    plants: dict[str, PlantSpec] = field(default_factory=dict)
+    load: float = 1.0  # scales every load
     limits: LimitsSpec = field(default_factory=LimitsSpec)
     excitation: ExcitationSpec = field(default_factory=ExcitationSpec)
     fault: FaultSpec = field(default_factory=FaultSpec)  # what the `fault` group starts from

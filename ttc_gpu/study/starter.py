@@ -58,7 +58,8 @@ def starter_study(
     if len(study.controls) > MOST_CONTROLS:
         keys["generators"] = {"buses": _most_effective(study)}
         remarks.append(
-            f"`generators` holds the {MOST_CONTROLS} that move the corridors most; without it, all are controls."
+            f"`generators` holds the {MOST_CONTROLS} that move the corridors most; without it, all "
+            "are controls."
         )
     return keys | ({"limits": limits} if limits else {}), remarks
 

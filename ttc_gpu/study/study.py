@@ -66,6 +66,10 @@ class Study:
         return [corridor.name for corridor in self.corridors]
 
     @property
+    def fault_names(self) -> list[str]:
+        return [fault.name for fault in self.model.faults]
+
+    @property
     def flow_columns(self) -> list[str]:
         return [f"{corridor.name}_mw" for corridor in self.corridors]
 

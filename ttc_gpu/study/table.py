@@ -44,6 +44,7 @@ def evaluation_table(study: Study, evaluation: Evaluation) -> "pd.DataFrame":
             "dip_critical": (dip_s >= criteria.critical_s) & (dip_s <= criteria.dip_s),
             "eta": evaluation.eta,
             "secure": evaluation.secure,
+            "contingency": np.array(study.fault_names, dtype=object)[evaluation.fault],
             "binding": binding,
             "binding_check": check,
             "margin": evaluation.margin,

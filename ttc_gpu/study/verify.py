@@ -42,7 +42,7 @@ def verify_in_andes(
     progress: Callable[[int], None] | None = None,
     detailed: "Devices | None" = None,
 ) -> Verification:
-    """Rerun a spread of `count` points, or all of them."""
+    """Rerun a spread of `count` points, or all of them, each under its limiting contingency."""
     check_certify(spec)
     size = len(points)
     spread_deg, dip_s, error_mw = np.full((3, size), np.nan)
@@ -57,7 +57,7 @@ def verify_in_andes(
     with Evaluator(study, AndesEngine(study.model, backend, detailed)) as andes:
         at_once = usable_cores(threads)
         for part in np.split(rows, range(at_once, len(rows), at_once)):
-            rerun = andes.evaluate(points.x[part], keep_margins=True)
+            rerun = andes.evaluate_pairs(points.x[part], points.fault[part], keep_margins=True)
             error_mw = np.abs(rerun.flows_mw - points.flows_mw[part]).max(axis=1)
             _, binding = binding_names(study, rerun)
             if detailed:

@@ -20,6 +20,8 @@ TASKS = (
     "evaluate",
     "verify",
     "inspect",
+    "limits",
+    "scenarios",
     "sample",
     "trajectory",
     "compare",

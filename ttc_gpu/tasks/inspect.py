@@ -63,7 +63,8 @@ def run(job: Job) -> Result:
     )
     screen.notices(grid.notices)
     screen.say(
-        f"The base case solves: {buses['load_mw'].sum():,.1f} MW of load, voltages from {buses['v_pu'].min():.3f} "
+        f"The base case solves: {buses['load_mw'].sum():,.1f} MW of load, voltages from "
+        f"{buses['v_pu'].min():.3f} "
         f"to {buses['v_pu'].max():.3f} pu, and {len(violated)} limits violated."
     )
     for name, table in {"Violations": violated, "Suggested corridors": listed}.items():

@@ -97,7 +97,7 @@ class Job:
     def finish(self, table: pd.DataFrame, found: dict[str, Any], ok: bool) -> Result:
         """summary.json comes last: a folder that has one is complete."""
         seconds = self.seconds | {"total": perf_counter() - self.started}
-        summary = _plain(
+        summary = plain(
             {
                 "format_version": FORMAT_VERSION,
                 "task": self.config.task,
@@ -126,12 +126,12 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Python's own types, with None for NaN, which JSON lacks."""
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from ttc_gpu.report.findings import describe_point, show_points
 from ttc_gpu.report.tables import add_long_run, checked_table, read_result
 from ttc_gpu.study.optimize import Found
@@ -11,7 +13,8 @@ from ttc_gpu.tasks.checkpoint import checkpointed
 from ttc_gpu.tasks.folder import read_record
 from ttc_gpu.tasks.front import compute_front
 from ttc_gpu.tasks.job import Job
-from ttc_gpu.tasks.publish import check_in_andes, publish
+from ttc_gpu.tasks.page import write_page
+from ttc_gpu.tasks.publish import add_clearing_times, check_in_andes, publish
 from ttc_gpu.tasks.result import Result
 from ttc_gpu.tasks.study import study_of
 
@@ -25,10 +28,12 @@ def run(job: Job) -> Result:
         return Result(read_result(job.folder / "front.csv"), summary, summary["ok"], job.folder)
     study = study_of(job.config)
     with checkpointed(job, study):
-        return find_front(job, study)
+        table, summary, ok = find_front(job, study)
+        write_page(job, study, table, summary)
+        return job.finish(table, summary, ok)
 
 
-def find_front(job: Job, study: Study) -> Result:
+def find_front(job: Job, study: Study) -> tuple[pd.DataFrame, dict[str, Any], bool]:
     config, screen, andes_points = job.config, job.screen, job.config.verify.count(auto=ANDES_POINTS)
     job.announce(study)
     pairs = screen_corridors(study, config.backend.threads)
@@ -63,7 +68,7 @@ def find_front(job: Job, study: Study) -> Result:
         summary |= {"least_violating": _show_least_violating(job, study, found, engine)}
     elif not len(table):
         screen.say("No secure dispatch is left after the recheck.", "bold red")
-    return job.finish(table, summary, ok=bool(len(table) and table["secure"].all()))
+    return table, summary, bool(len(table) and table["secure"].all())
 
 
 def _show_effort(job: Job, counts: dict[str, Any]) -> None:
@@ -86,9 +91,19 @@ def _show_effort(job: Job, counts: dict[str, Any]) -> None:
 
 def _show_least_violating(job: Job, study: Study, found: Found, engine: str) -> dict[str, Any]:
     table = checked_table(study, found.least_violating, engine)
+    ranked = add_clearing_times(job, study, table)
     job.write_table("least_violating.csv", table)
     point = describe_point(study, table, 0)
     job.screen.say(f"No secure dispatch was found. The nearest fails on {point['binding']}.", "bold red")
     show_points(job.screen, study, {"Least violating": point})
     job.screen.say(", ".join(f"{name}={value:g}" for name, value in point["controls"].items()))
+    point["failing_contingencies"] = ranked.loc[ranked["least_margin"] < 0, "contingency"].tolist()
+    if len(study.model.faults) > 1:
+        job.screen.frame(ranked[ranked["least_margin"] < 0].drop(columns="points_limited"))
+    if point["failing_contingencies"] and 0 < table["cct_s"][0] < max(
+        f.duration_s for f in study.model.faults
+    ):
+        job.screen.say(
+            f"It passes the transient checks with fault.duration_s={table['cct_s'][0]:.4f} or less."
+        )
     return point

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ttc_gpu.engine import BackendSpec
 from ttc_gpu.report.findings import findings, knee_row, show_findings
 from ttc_gpu.report.tables import add_andes
 from ttc_gpu.study.certify import fine_backend
+from ttc_gpu.study.clearing import critical_clearing_s
 from ttc_gpu.study.evaluate import Evaluation, Evaluator
 from ttc_gpu.study.study import Study
 from ttc_gpu.study.verify import detailed_models, verify_in_andes
@@ -33,8 +36,33 @@ def check_in_andes(
         job.screen.say(f"With the detailed models, {survivors} of the {total} points rerun survive.", "bold")
 
 
+def add_clearing_times(job: Job, study: Study, table: pd.DataFrame) -> pd.DataFrame:
+    """Adds each row's columns. Returns the contingencies, those that limit most rows first."""
+    x, faults = table[study.control_names].to_numpy(dtype=float), np.arange(len(study.model.faults))
+    with (
+        job.timed("clearing"),
+        Evaluator(study, BackendSpec("cpu", threads=job.config.backend.threads)) as fast,
+    ):
+        times_s, angle_s = (critical_clearing_s(fast, x, angle_only) for angle_only in (False, True))
+        margins = fast.evaluate_pairs(np.repeat(x, len(faults), axis=0), np.tile(faults, len(x))).fault_margin
+    table["cct_s"], table["cct_angle_s"] = times_s.min(axis=1), angle_s.min(axis=1)
+    ranked = pd.DataFrame(
+        {
+            "contingency": study.fault_names,
+            "points_limited": [(table["contingency"] == name).sum() for name in study.fault_names],
+            "least_margin": margins.reshape(len(x), -1).min(axis=0),
+            "least_cct_s": times_s.min(axis=0),
+        }
+    ).sort_values(["points_limited", "least_margin"], ascending=[False, True])
+    if len(faults) > 1:
+        job.write_table("contingencies.csv", ranked)
+    return ranked
+
+
 def publish(job: Job, study: Study, table: pd.DataFrame, name: str) -> dict[str, Any]:
-    job.discard("summary.json", "front.png", "knee.png")
+    job.discard("summary.json", "front.png", "knee.png", "report.html", "contingencies.csv")
+    if len(table):
+        add_clearing_times(job, study, table)
     job.write_table(name, table)
     found = findings(study, table, long_window_s(job))
     found["andes"]["model"], found["notices"] = job.config.verify.model, study.notices
@@ -57,9 +85,11 @@ def _draw_knee(job: Job, study: Study, knee: pd.Series) -> None:
         for corridor, column in zip(study.corridors, study.flow_columns, strict=True)
     )
     heading, traced = f"Best simultaneous transfer: {flows}", study
+    fault = study.fault_names.index(knee["contingency"])
+    heading += f"; {knee['contingency']}" * (len(study.model.faults) > 1)
     if knee["slips_later"]:
         heading += f"; slips at {knee['slips_later_s']:.1f} s"
         traced = study.with_window(long_window_s(job))
     with Evaluator(traced, fine_backend(job.config.backend, job.config.certify)) as fine:
-        trace = fine.trace(knee[study.control_names].to_numpy(dtype=float))
-    job.write_figure("knee", lambda: curves_figure(study, trace, heading))
+        trace = fine.trace(knee[study.control_names].to_numpy(dtype=float), fault)
+    job.write_figure("knee", lambda: curves_figure(study, trace, fault, heading))

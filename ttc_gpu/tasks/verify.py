@@ -8,6 +8,7 @@ from ttc_gpu.report.tables import add_long_run, checked_table
 from ttc_gpu.study.certify import fine_backend
 from ttc_gpu.study.evaluate import Evaluator
 from ttc_gpu.tasks.job import Job
+from ttc_gpu.tasks.page import write_page
 from ttc_gpu.tasks.points import Points, read_points
 from ttc_gpu.tasks.publish import check_in_andes, long_window_s, publish
 from ttc_gpu.tasks.result import Result
@@ -42,4 +43,5 @@ def run(job: Job, points: Points | None = None) -> Result:
             add_long_run(table, longer.evaluate(x))
     check_in_andes(job, study, evaluation, table, andes_points)
     found = publish(job, study, table, "verified.csv")
+    write_page(job, study, table, found)
     return job.finish(table, found, ok=bool(table["secure"].all() and not found["andes"]["unchecked"]))

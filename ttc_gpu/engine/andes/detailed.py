@@ -66,7 +66,8 @@ class Devices:
         if missing := [grid.machine_name(m) for m in range(len(grid.machines)) if m not in machines]:
             raise InputError(f"verify.model: ANDES has no model for machine {missing[0]}")
         notices = [
-            f"Left out of ANDES's detailed model: {', '.join(f'{n} {name}' for name, n in sorted(left_out.items()))}"
+            "Left out of ANDES's detailed model: "
+            f"{', '.join(f'{n} {name}' for name, n in sorted(left_out.items()))}"
         ]
         swapped = _stand_ins(source)
         return cls(rows, [machines[m] for m in range(len(machines))], notices * bool(left_out) + swapped)
@@ -90,7 +91,7 @@ def _stand_ins(source: DetailedModels) -> list[str]:
 def _from_dyr(
     grid: Grid, source: DetailedModels, system: System, left_out: Counter[str]
 ) -> Mapping[str, Sequence[Mapping[str, Any]]]:
-    """ANDES's own dyr reader, on a System that holds nothing but the buses and generators that it looks up."""
+    """ANDES's own dyr reader, on a System that holds only what it looks up."""
     from andes.io.psse import read_add
 
     position, models, lines = {key: n for n, key in enumerate(source.generator_keys)}, _dyr_models(), []

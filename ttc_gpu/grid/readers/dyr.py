@@ -16,7 +16,10 @@ MACHINES = {
     **dict.fromkeys(("GENROU", "GENROE", "GENTPF", "GENTPJ", "GENTPJ1"), _ROUND),
     **dict.fromkeys(("GENSAL", "GENSAE"), _SALIENT),
 }
-SIMPLIFIED = "Reduced to classical machines, which keep H, D, x'd and T'd0 and lose saliency, damper windings, saturation and stator resistance"
+SIMPLIFIED = (
+    "Reduced to classical machines, which keep H, D, x'd and T'd0 and lose saliency, damper windings, "
+    "saturation and stator resistance"
+)
 IGNORED = "Ignored in the swing"
 
 

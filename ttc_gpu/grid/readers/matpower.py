@@ -17,7 +17,8 @@ COLUMNS = {
 LIMITS = {"QMAX", "QMIN", "PMAX", "PMIN", "VMAX", "RATE_A", "RATE_B", "RATE_C"}
 _COMMENT = re.compile(r"('(?:[^'\n]|'')*')|^[ \t]*%\{[ \t]*$[\s\S]*?^[ \t]*%\}[ \t]*$|[%#].*", re.MULTILINE)
 _STATEMENT = re.compile(
-    r"function\b.*|end\b|return\b|\w+\.([\w.]+)\s*=\s*(\[[^\]]*\]|\{(?:'[^'\n]*'|[^}'])*\}|'.*'|\".*\"|[-+.\w]+)(?=[ \t]*(?:[;\n]|$))"
+    r"function\b.*|end\b|return\b|\w+\.([\w.]+)\s*=\s*"
+    r"(\[[^\]]*\]|\{(?:'[^'\n]*'|[^}'])*\}|'.*'|\".*\"|[-+.\w]+)(?=[ \t]*(?:[;\n]|$))"
 )
 _GAP = re.compile(r"[\s;]*")
 

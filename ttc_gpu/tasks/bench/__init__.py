@@ -7,7 +7,7 @@ from ttc_gpu.tasks.job import Job
 from ttc_gpu.tasks.result import Result
 
 READS = ()
-SUITES = ("engines", "ablation", "screen", "classifiers", "cec")
+SUITES = ("engines", "size", "ablation", "screen", "classifiers", "cec")
 
 
 def run(job: Job) -> Result:

@@ -1,0 +1,105 @@
+"""One HTML file that opens offline. Users' text reaches it only as JSON, which page.js sets as text."""
+
+import json
+from collections.abc import Sequence
+from importlib.resources import files
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from plotly.offline import get_plotlyjs
+
+from ttc_gpu.engine import Trace
+from ttc_gpu.report.findings import andes_words, title
+from ttc_gpu.report.limits import outline
+from ttc_gpu.report.style import COLOURS, REGION_COLOURS
+from ttc_gpu.study.study import Study
+
+MACHINES, BUSES, SAMPLES = 6, 4, 130  # of each point's curves
+ASSUMPTIONS = (
+    "A point of the front means that one dispatch with those flows is secure, not that all are.",
+    "Machines are classical, with a first-order exciter if it has a gain. There are no governors.",
+    "Loads, wind and solar plants, and generators with no machine are constant impedances in the swing.",
+    "The regions are of random dispatches that pass every check before the fault; blank parts had none.",
+    "The curves are from the fast engine, under each point's limiting contingency.",
+)
+
+
+def _curves(study: Study, trace: Trace) -> dict[str, Any]:
+    grid = study.grid
+    angles = np.degrees(trace.delta - np.average(trace.delta, axis=1, weights=grid.machines.h)[:, None])
+    clearing = int(np.diff(trace.t_s).argmin()) + 1 if len(trace.t_s) > 1 else 0
+    rows = np.union1d(np.linspace(0, len(trace.t_s) - 1, SAMPLES).astype(int), np.arange(clearing + 1))
+    order = angles[np.ptp(angles, axis=1).argmax()].argsort()
+    machines = dict.fromkeys([*order[:-MACHINES:-1], order[0]])
+    buses = trace.vm[clearing:].min(axis=0).argsort()[:BUSES]
+    return {
+        "t": trace.t_s[rows].round(3).tolist(),
+        "angles": [[f"machine {grid.machine_name(m)}", angles[rows, m].round(1).tolist()] for m in machines],
+        "voltages": [[f"bus {grid.buses.ids[bus]}", trace.vm[rows, bus].round(3).tolist()] for bus in buses],
+    }
+
+
+def _table(frame: pd.DataFrame) -> dict[str, Any]:
+    return {key: json.loads(frame.to_json(orient="split"))[key] for key in ("columns", "data")}
+
+
+def page_html(
+    study: Study,
+    table: pd.DataFrame,
+    summary: dict[str, Any],
+    cells: pd.DataFrame,
+    traces: Sequence[Trace | None],
+    config: str,
+) -> bytes:
+    nomogram, names = summary.get("nomogram", {}), study.corridor_names
+    pairs = list(combinations(range(len(names)), 2)) or [(0, 0)]
+    corners = np.array(nomogram.get("breakpoints", [])).reshape(-1, len(names))
+    limiters = (
+        table.groupby(["contingency", "binding"])
+        .size()
+        .sort_values(ascending=False)
+        .reset_index(name="points")
+    )
+    compared = [
+        *study.flow_columns,
+        "contingency",
+        "andes_verdict",
+        "angle_spread_deg",
+        "andes_angle_spread_deg",
+        "dip_s",
+        "andes_dip_s",
+    ]
+    slips = summary["slips_later"]
+    data = {
+        "title": title(study),
+        "findings": [
+            f"{summary['secure_points']} of {summary['points']} points are secure. "
+            f"{andes_words(summary['andes'])}",
+            *([slips["warning"]] if slips["points"] else []),
+            *nomogram.get(
+                "words", ["task=limits adds the nomogram in which every acceptable dispatch is secure."]
+            ),
+        ],
+        "corridors": names,
+        "controls": study.control_names,
+        "pairs": pairs,
+        "points": _table(table),
+        "first": summary.get("knee", {}).get("row", 1) - 1,
+        "curves": [trace and _curves(study, trace) for trace in traces],
+        "dip_pu": study.criteria.dip_pu,
+        "cells": cells.to_numpy()[:, :7].tolist(),
+        "nomogram": [outline(corners, *pair).tolist() for pair in pairs],
+        "limiters": _table(limiters),
+        "andes": _table(table.loc[table["andes_verdict"] != "not run", compared]),
+        "assumptions": [*ASSUMPTIONS, *study.notices],
+        "config": config,
+        "colours": {"series": COLOURS, "regions": REGION_COLOURS},
+    }
+    shell, script = (
+        files("ttc_gpu.report").joinpath(name).read_text("utf-8") for name in ("page.html", "page.js")
+    )
+    payload = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    scripts = f"<script>{get_plotlyjs()}</script>\n<script>const run = {payload};\n{script}</script>"
+    return shell.replace("<!-- scripts -->", scripts).encode()

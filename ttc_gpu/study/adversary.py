@@ -1,0 +1,88 @@
+"""Looks for the lowest flows at which a dispatch that is acceptable before the fault fails after it."""
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ttc_gpu import search
+from ttc_gpu.arrays import Flags, Floats, join, take
+from ttc_gpu.search.polish import PolishSearch
+from ttc_gpu.search.polytope import Polytope
+from ttc_gpu.study.evaluate import Evaluation, Evaluator, Prefault
+from ttc_gpu.study.optimize import space_of
+
+SEARCHES = 3  # a grid has several ways to fail, and one population settles on few of them
+SETTINGS = search.FrrmabSettings(batch=200)
+PILOT, DRAW, MOST_DRAWS = 4000, 200_000, 2000
+SOLVED_AT_ONCE = 20_000
+
+
+def unacceptable(evaluator: Evaluator, prefault: Prefault) -> Floats:
+    """The violation before the fault. A corridor that flows backwards is outside the nomogram's question."""
+    backwards = np.maximum(-np.nan_to_num(prefault.flows_mw), 0).sum(axis=1) / evaluator.study.grid.base_mva
+    return -np.minimum(prefault.margins[:, evaluator.checks.before_fault], 0).sum(axis=1) + backwards
+
+
+def lowest(failures: Evaluation) -> Evaluation:
+    return take(failures, search.non_dominated(failures.flows_mw))
+
+
+def failures_among(evaluator: Evaluator, x: Floats) -> Evaluation:
+    scored = evaluator.evaluate(x)
+    return take(scored, (unacceptable(evaluator, evaluator.before_fault(x)) == 0) & ~scored.secure)
+
+
+def attack(evaluator: Evaluator, evaluations: int, samples: int, seed: int) -> Evaluation:
+    """The lowest failures of a Latin hypercube, of independent searches, and of a polish of them all."""
+    study, space = evaluator.study, space_of(evaluator.study)
+    found = [failures_among(evaluator, study.sample(samples, seed))]
+    for number in range(SEARCHES):
+        found += _hunt(evaluator, search.FrrmabSearch(space, SETTINGS, SEARCHES * seed + number), evaluations)
+    best = lowest(join(found))
+    if len(best):
+        found = [best, *_hunt(evaluator, PolishSearch(space, best.x, best.flows_mw, seed), 2 * evaluations)]
+    return lowest(join(found))
+
+
+def _hunt(evaluator: Evaluator, searcher: "search.Search", evaluations: int) -> list[Evaluation]:
+    """To the search, failing is feasible, and the margin left after the fault is the violation."""
+    found, left = [], evaluations
+    with threadpool_limits(1, user_api="blas"):
+        while left:
+            prefault = evaluator.before_fault(searcher.propose(left))
+            before, left = unacceptable(evaluator, prefault), left - len(prefault)
+            violation = np.where(before > 0, 1 + before, 0.0)
+            worth = searcher.prospects(prefault.flows_mw, violation, np.zeros(len(prefault), dtype=bool)) > 0
+            violation[(before == 0) & ~worth] = np.inf
+            if (rows := (before == 0) & worth).any():
+                after = evaluator.after_fault(take(prefault, rows))
+                violation[rows] = np.where(after.secure, after.fault_margin.clip(1e-9, 1), 0)
+                found.append(take(after, ~after.secure))
+            searcher.absorb(prefault.flows_mw, violation)
+    return found
+
+
+def sample_inside(evaluator: Evaluator, region: Polytope, count: int, seed: int) -> Floats:
+    """Independent uniform draws among the acceptable dispatches in the region, or fewer if they are rare."""
+    study, rng = evaluator.study, np.random.default_rng([seed, 4])
+    pilot = evaluator.before_fault(study.sample(PILOT, seed))
+    sound = np.isfinite(pilot.flows_mw).all(axis=1)
+    # Flows are nearly linear in the controls, which rules out most draws without a power flow.
+    terms = np.c_[pilot.x[sound], np.ones(sound.sum())]
+    fit = np.linalg.lstsq(terms, pilot.flows_mw[sound], rcond=None)[0]
+    slack = 2 * np.abs(terms @ fit - pilot.flows_mw[sound]).max(axis=0, initial=0)
+
+    def inside(x: Floats) -> Flags:
+        prefault = evaluator.before_fault(x)
+        return (unacceptable(evaluator, prefault) == 0) & (region.excess(prefault.flows_mw) <= 0)
+
+    kept, total = [pilot.x[:0]], 0
+    for _ in range(MOST_DRAWS):
+        x = space_of(study).decode(rng.random((DRAW, len(study.controls))))
+        guess = x @ fit[:-1] + fit[-1]
+        x = x[(guess >= -slack).all(axis=1) & (region.excess(np.maximum(guess - slack, 0)) <= 0)]
+        for first in range(0, len(x), SOLVED_AT_ONCE):
+            part = x[first : first + SOLVED_AT_ONCE]
+            kept.append(part[inside(part)])
+            if (total := total + len(kept[-1])) >= count:
+                return np.vstack(kept)[:count]
+    return np.vstack(kept)
