@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+DEVELOPING := $(VENV)/.developing
+PAPER ?= runs/paper
 
 .PHONY: run test paper lint install
 
@@ -9,23 +11,28 @@ INSTALLED := $(VENV)/.installed
 run: $(INSTALLED)
 	$(BIN)/ttc $(ARGS)
 
-test: $(INSTALLED)
+test: $(DEVELOPING)
 	$(BIN)/python -m pytest
 
-# Every experiment of the paper, into runs/paper/. A second call does only what is missing.
-PAPER ?= runs/paper
+# Every experiment of the paper. A second call does only what is missing.
 paper: $(INSTALLED)
 	$(BIN)/ttc -m system=ieee39,ieee68 task=sample,trajectory,sensitivity,compare out=$(PAPER) $(ARGS)
 
-lint: $(INSTALLED)
+lint: $(DEVELOPING)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 install: $(INSTALLED)
 
-$(INSTALLED): pyproject.toml
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -e ".[dev]"
+	$(PYTHON) -m venv $(VENV)
+
+$(INSTALLED): pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install -e .
 	touch $@
+
+$(DEVELOPING): pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install -e ".[dev]"
+	touch $@ $(INSTALLED)

@@ -14,12 +14,15 @@ from ttc_gpu.config.schema import STUDY_KEYS, RunConfig
 from ttc_gpu.errors import InputError
 
 FORMAT_VERSION = 1
-FILES = (("system", "case"), ("system", "dynamics"), ("surrogate", "model"), ("scenarios", "file"))
+GRID_FILES = (("system", "case"), ("system", "dynamics"))
+FILES = (*GRID_FILES, ("surrogate", "model"), ("scenarios", "file"))
 
 
-def find_files(config: RunConfig, folders: Callable[[str], Sequence[Path]]) -> None:
+def find_files(
+    config: RunConfig, folders: Callable[[str], Sequence[Path]], files: Sequence[tuple[str, str]] = FILES
+) -> None:
     """Make the config's paths absolute. `folders(key)` says where to look."""
-    for group, name in FILES:
+    for group, name in files:
         if (file := getattr(getattr(config, group), name)) is not None:
             key = f"{group}.{name}"
             setattr(getattr(config, group), name, str(find_case(file, folders(key), key)))
@@ -52,7 +55,7 @@ def stored_config(run: Path) -> RunConfig:
         if missing := [key for key in STUDY_KEYS if key not in stored]:
             raise InputError(f"{file}: {missing[0]} is missing")
         config = cast(RunConfig, OmegaConf.to_object(OmegaConf.merge(RunConfig, stored)))
-    find_files(config, lambda _: [run, DATA])
+    find_files(config, lambda _: [run, DATA], GRID_FILES)  # the others are needed only to search again
     return config
 
 

@@ -10,6 +10,7 @@ from ttc_gpu.search.polytope import Polytope
 from ttc_gpu.study.evaluate import Evaluation, Evaluator, Prefault
 from ttc_gpu.study.optimize import space_of
 
+CORNERED, MOST_LEADERS = 5, 8
 SEARCHES = 3  # a grid has several ways to fail, and one population settles on few of them
 SETTINGS = search.FrrmabSettings(batch=200)
 PILOT, DRAW, MOST_DRAWS = 4000, 200_000, 2000
@@ -32,18 +33,30 @@ def failures_among(evaluator: Evaluator, x: Floats) -> Evaluation:
 
 
 def attack(evaluator: Evaluator, evaluations: int, samples: int, seed: int) -> Evaluation:
-    """The lowest failures of a Latin hypercube, of independent searches, and of a polish of them all."""
-    study, space = evaluator.study, space_of(evaluator.study)
-    found = [failures_among(evaluator, study.sample(samples, seed))]
+    """The lowest failures of random dispatches, of independent searches, and of polishing them."""
+    study, space, rng = evaluator.study, space_of(evaluator.study), np.random.default_rng([seed, 5])
+    # Rare ways to fail lie in the corners of the ranges, so half of these controls are at a bound.
+    cornered = space.decode(rng.uniform(-0.5, 1.5, (CORNERED * samples, space.variables)).clip(0, 1))
+    found = [failures_among(evaluator, x) for x in (study.sample(samples, seed), cornered)]
     for number in range(SEARCHES):
         found += _hunt(evaluator, search.FrrmabSearch(space, SETTINGS, SEARCHES * seed + number), evaluations)
+
+    # A way to fail that is behind another now may end ahead, so each leading machine is followed by itself.
+    known = join(found)
+    leaders = np.unique(known.machines[:, 0])
+    nearest = [known.flows_mw[known.machines[:, 0] == leader].sum(axis=1).min() for leader in leaders]
+    for leader in leaders[np.argsort(nearest)[:MOST_LEADERS]]:
+        own = lowest(take(known, known.machines[:, 0] == leader))
+        found += _hunt(evaluator, PolishSearch(space, own.x, own.flows_mw, seed), evaluations, leader)
     best = lowest(join(found))
     if len(best):
-        found = [best, *_hunt(evaluator, PolishSearch(space, best.x, best.flows_mw, seed), 2 * evaluations)]
+        found = [best, *_hunt(evaluator, PolishSearch(space, best.x, best.flows_mw, seed), evaluations)]
     return lowest(join(found))
 
 
-def _hunt(evaluator: Evaluator, searcher: "search.Search", evaluations: int) -> list[Evaluation]:
+def _hunt(
+    evaluator: Evaluator, searcher: "search.Search", evaluations: int, leader: int | None = None
+) -> list[Evaluation]:
     """To the search, failing is feasible, and the margin left after the fault is the violation."""
     found, left = [], evaluations
     with threadpool_limits(1, user_api="blas"):
@@ -56,6 +69,7 @@ def _hunt(evaluator: Evaluator, searcher: "search.Search", evaluations: int) -> 
             if (rows := (before == 0) & worth).any():
                 after = evaluator.after_fault(take(prefault, rows))
                 violation[rows] = np.where(after.secure, after.fault_margin.clip(1e-9, 1), 0)
+                violation[rows] += 0 if leader is None else after.machines[:, 0] != leader
                 found.append(take(after, ~after.secure))
             searcher.absorb(prefault.flows_mw, violation)
     return found
