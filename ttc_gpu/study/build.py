@@ -8,6 +8,7 @@ import numpy as np
 
 from ttc_gpu.engine import Excitation, Model
 from ttc_gpu.grid import Grid
+from ttc_gpu.grid.assemble import MW_LIMITS_ASSUMED
 from ttc_gpu.study.controls import build_controls
 from ttc_gpu.study.faults import build_faults
 from ttc_gpu.study.limits import build_limits
@@ -43,6 +44,9 @@ def build_study(grid: Grid, system: SystemSpec, fault: FaultSpec, criteria: Crit
     if grid.detailed and grid.detailed.tables.get("SEXS") and not model.excitation.gain:
         notices.append("The case's SEXS exciters are ignored until system.excitation.gain is set")
     controls, limits = build_controls(grid, system), build_limits(grid, system.limits)
+    own_mw = [spec for spec in system.controls.values() if None not in (spec.min, spec.max)]
+    if system.limits.slack_mw is not None and len(own_mw) == len(controls):
+        notices = [notice for notice in notices if not notice.endswith(MW_LIMITS_ASSUMED)]
     return Study(system.name, model, controls, corridors, limits, replace(criteria), tuple(notices))
 
 
