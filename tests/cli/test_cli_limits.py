@@ -159,7 +159,7 @@ def test_no_acceptable_dispatch_in_the_nomogram_fails(limits):
 
 def test_a_nomogram_that_fails_its_test_is_not_published(monkeypatch, tmp_path):
     monkeypatch.setattr(nomogram, "MOST_ROUNDS", 1)
-    monkeypatch.setattr(nomogram, "CAPS", ())
+    monkeypatch.setattr("ttc_gpu.tasks.limits.cap_gains", lambda *_: [])
     monkeypatch.setattr(nomogram, "_fit", lambda *_: Polytope(np.eye(2), np.array([1300.0, 600])))
     assert main([*LIMITS, "evaluations=1000", "report=false", f"out={tmp_path}"]) == 1
     assert json.loads((tmp_path / "summary.json").read_text())["nomogram"]["tests"][0]["failures"] > 0

@@ -4,14 +4,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ttc_gpu import search
-from ttc_gpu.arrays import Flags, Floats, join, take
+from ttc_gpu.arrays import Flags, Floats, Ints, join, take
 from ttc_gpu.search.polish import PolishSearch
 from ttc_gpu.search.polytope import Polytope
 from ttc_gpu.study.evaluate import Evaluation, Evaluator, Prefault
 from ttc_gpu.study.optimize import space_of
 
-CORNERED, MOST_LEADERS = 5, 8
-SEARCHES = 3  # a grid has several ways to fail, and one population settles on few of them
+CORNERED, MOST_WAYS = 5, 8
+OUTAGE = -1
+# One population settles on few of a grid's ways to fail. Each search takes any way, or the one named.
+SEARCHES = (None, None, None, OUTAGE)
 SETTINGS = search.FrrmabSettings(batch=200)
 PILOT, DRAW, MOST_DRAWS = 4000, 200_000, 2000
 SOLVED_AT_ONCE = 20_000
@@ -21,6 +23,11 @@ def unacceptable(evaluator: Evaluator, prefault: Prefault) -> Floats:
     """The violation before the fault. A corridor that flows backwards is outside the nomogram's question."""
     backwards = np.maximum(-np.nan_to_num(prefault.flows_mw), 0).sum(axis=1) / evaluator.study.grid.base_mva
     return -np.minimum(prefault.margins[:, evaluator.checks.before_fault], 0).sum(axis=1) + backwards
+
+
+def way_of(runs: Evaluation) -> Ints:
+    """The machine that leads the swing, or OUTAGE where the outage's power flow has the lesser margin."""
+    return np.where(runs.fault_margin < runs.transient_margin, OUTAGE, runs.machines[:, 0])
 
 
 def lowest(failures: Evaluation) -> Evaluation:
@@ -38,16 +45,17 @@ def attack(evaluator: Evaluator, evaluations: int, samples: int, seed: int) -> E
     # Rare ways to fail lie in the corners of the ranges, so half of these controls are at a bound.
     cornered = space.decode(rng.uniform(-0.5, 1.5, (CORNERED * samples, space.variables)).clip(0, 1))
     found = [failures_among(evaluator, x) for x in (study.sample(samples, seed), cornered)]
-    for number in range(SEARCHES):
-        found += _hunt(evaluator, search.FrrmabSearch(space, SETTINGS, SEARCHES * seed + number), evaluations)
+    for number, way in enumerate(SEARCHES):
+        searcher = search.FrrmabSearch(space, SETTINGS, len(SEARCHES) * seed + number)
+        found += _hunt(evaluator, searcher, evaluations, way)
 
-    # A way to fail that is behind another now may end ahead, so each leading machine is followed by itself.
+    # A way to fail that is behind another now may end ahead, so each is followed by itself.
     known = join(found)
-    leaders = np.unique(known.machines[:, 0])
-    nearest = [known.flows_mw[known.machines[:, 0] == leader].sum(axis=1).min() for leader in leaders]
-    for leader in leaders[np.argsort(nearest)[:MOST_LEADERS]]:
-        own = lowest(take(known, known.machines[:, 0] == leader))
-        found += _hunt(evaluator, PolishSearch(space, own.x, own.flows_mw, seed), evaluations, leader)
+    groups = {int(way): lowest(take(known, way_of(known) == way)) for way in np.unique(way_of(known))}
+    for way in sorted(groups, key=lambda way: groups[way].flows_mw.sum(axis=1).min())[:MOST_WAYS]:
+        found += _hunt(
+            evaluator, PolishSearch(space, groups[way].x, groups[way].flows_mw, seed), evaluations, way
+        )
     best = lowest(join(found))
     if len(best):
         found = [best, *_hunt(evaluator, PolishSearch(space, best.x, best.flows_mw, seed), evaluations)]
@@ -55,7 +63,7 @@ def attack(evaluator: Evaluator, evaluations: int, samples: int, seed: int) -> E
 
 
 def _hunt(
-    evaluator: Evaluator, searcher: "search.Search", evaluations: int, leader: int | None = None
+    evaluator: Evaluator, searcher: "search.Search", evaluations: int, way: int | None = None
 ) -> list[Evaluation]:
     """To the search, failing is feasible, and the margin left after the fault is the violation."""
     found, left = [], evaluations
@@ -69,7 +77,7 @@ def _hunt(
             if (rows := (before == 0) & worth).any():
                 after = evaluator.after_fault(take(prefault, rows))
                 violation[rows] = np.where(after.secure, after.fault_margin.clip(1e-9, 1), 0)
-                violation[rows] += 0 if leader is None else after.machines[:, 0] != leader
+                violation[rows] += 0 if way is None else way_of(after) != way
                 found.append(take(after, ~after.secure))
             searcher.absorb(prefault.flows_mw, violation)
     return found

@@ -9,15 +9,14 @@ from scipy.stats import beta
 from ttc_gpu.arrays import Floats, join, take
 from ttc_gpu.engine import BackendSpec
 from ttc_gpu.search.polytope import Polytope
-from ttc_gpu.study.adversary import attack, failures_among, lowest, sample_inside
+from ttc_gpu.study.adversary import OUTAGE, attack, failures_among, lowest, sample_inside, way_of
 from ttc_gpu.study.evaluate import Evaluation, Evaluator
 from ttc_gpu.study.spec import NomogramSpec
 from ttc_gpu.study.study import Study
 
 MOST_ROUNDS = 5
 CONFIDENCE = 0.95
-CAPS = (0.9, 0.75)  # shares of a machine's range
-WORTH_SAYING = 0.05  # of the area
+CAP = 0.75  # of a machine's range
 
 
 @dataclass(frozen=True)
@@ -85,25 +84,28 @@ def build_nomogram(evaluators: Sequence[Evaluator], front: Floats, effort: Effor
 def cap_gains(
     studies: Sequence[Study], backend: BackendSpec, nomogram: Nomogram, front: Floats, effort: Effort
 ) -> list[dict[str, object]]:
-    """For the machine that leads most of the lowest failures, the area at lower caps on its MW, untested."""
-    study, failures = studies[0], nomogram.failures
+    """For each machine that leads the failure nearest an inequality, the untested area under a cap."""
+    study, failures, region = studies[0], nomogram.failures, nomogram.region
     if not len(failures):
         return []
-    machine = int(np.bincount(failures.machines[:, 0]).argmax())
-    generator = study.grid.machines.generator[machine]
-    own = [n for n, c in enumerate(study.controls) if c.kind == "generator_mw" and generator in c.targets]
-    gains = []
-    for index, share in ((n, share) for n in own for share in CAPS):
-        control = study.controls[index]
-        capped = replace(control, upper=round(control.lower + share * (control.upper - control.lower)))
-        controls = (*study.controls[:index], capped, *study.controls[index + 1 :])
-        found = []
-        for each in studies:
-            with Evaluator(replace(each, controls=controls), backend) as evaluator:
-                found.append(_attack([evaluator], effort, 0))
-        gains.append(
-            {"machine": study.grid.machine_name(machine), "control": control.name, "cap_mw": capped.upper}
-            | {"share_of_failures_led": float((failures.machines[:, 0] == machine).mean())}
-            | {"area": _fit(lowest(join(found)), front, effort.spec).volume()}
-        )
+    beyond = failures.flows_mw @ region.a.T - region.b
+    owner, excess = beyond.argmax(axis=1), beyond.max(axis=1)
+    nearest = [np.where(owner == facet, excess, np.inf).argmin() for facet in np.unique(owner)]
+    gains: list[dict[str, object]] = []
+    for machine in sorted(set(way_of(failures)[nearest].tolist()) - {OUTAGE}):
+        for index, control in enumerate(study.controls):
+            if (
+                control.kind != "generator_mw"
+                or study.grid.machines.generator[machine] not in control.targets
+            ):
+                continue
+            capped = replace(control, upper=round(control.lower + CAP * (control.upper - control.lower), 1))
+            controls = (*study.controls[:index], capped, *study.controls[index + 1 :])
+            found = [take(failures, failures.x[:, index] <= capped.upper)]
+            for each in studies:
+                with Evaluator(replace(each, controls=controls), backend) as evaluator:
+                    found.append(_attack([evaluator], effort, 0))
+            area = _fit(lowest(join(found)), front, effort.spec).volume()
+            name = study.grid.machine_name(machine)
+            gains.append({"machine": name, "control": control.name, "cap_mw": capped.upper, "area": area})
     return gains

@@ -14,7 +14,7 @@ from ttc_gpu.errors import InputError
 from ttc_gpu.report.limits import nomogram_figure
 from ttc_gpu.search.polytope import Polytope
 from ttc_gpu.study.evaluate import Evaluator
-from ttc_gpu.study.nomogram import CONFIDENCE, WORTH_SAYING, Effort, Nomogram, build_nomogram, cap_gains
+from ttc_gpu.study.nomogram import CONFIDENCE, Effort, Nomogram, build_nomogram, cap_gains
 from ttc_gpu.study.plants import scenarios_of
 from ttc_gpu.study.study import Study
 from ttc_gpu.study.table import evaluation_table
@@ -142,14 +142,10 @@ def _words(study: Study, nomogram: Nomogram, found: dict[str, Any]) -> list[str]
         )
         outside = nomogram.region.excess(found["operating_point_mw"][None])[0] > 0
         lines.append(f"Available from {point} MW{', which is OUTSIDE the nomogram' * bool(outside)}: {room}.")
-    if gains := [cap for cap in found["caps"] if cap["area"] > (1 + WORTH_SAYING) * area]:
+    for cap in found["caps"]:
+        gain = cap["area"] - area
         lines.append(
-            f"Machine {gains[0]['machine']} leads {gains[0]['share_of_failures_led']:.0%} of the "
-            "lowest failures, and shrinks the region."
+            f"Machine {cap['machine']}'s swing bounds the region. system.controls.{cap['control']}.max="
+            f"{cap['cap_mw']:g} would win back {f'about {gain:,.0f} {unit}' if gain > 0 else 'nothing'}."
         )
-        lines += [
-            f"  With system.controls.{cap['control']}.max={cap['cap_mw']} the area would be about "
-            f"{cap['area']:,.0f} {unit}."
-            for cap in gains
-        ]
     return lines
