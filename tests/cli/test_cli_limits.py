@@ -166,7 +166,7 @@ def test_a_nomogram_that_fails_its_test_is_not_published(monkeypatch, tmp_path):
     assert not (tmp_path / "inequalities.csv").exists()
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def browser():
     from selenium import webdriver
 
@@ -182,11 +182,13 @@ def browser():
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+        chrome.implicitly_wait(20)  # for an element that Plotly has yet to draw
         yield chrome
 
 
 def test_the_report_works_offline_in_a_browser(limits, browser):
     from selenium.webdriver import ActionChains
+    from selenium.webdriver.support.wait import WebDriverWait
 
     browser.get((limits / "report.html").as_uri())
 
@@ -202,7 +204,13 @@ def test_the_report_works_offline_in_a_browser(limits, browser):
     )
     before = browser.execute_script("return document.getElementById('swing').data[0].y")
     point = browser.find_elements("css selector", "#plane .point")[0]
-    ActionChains(browser).move_to_element(point).pause(0.3).click().pause(0.3).perform()
+    knee = text("#point th")
+
+    def click_changes_the_row(_):  # Plotly takes a click only once it has seen the pointer hover
+        ActionChains(browser).move_to_element(point).pause(0.4).click().pause(0.4).perform()
+        return text("#point th") != knee
+
+    WebDriverWait(browser, 20).until(click_changes_the_row)
     row = int(text("#point th").removeprefix("Row ")) - 1
     assert f"{pd.read_csv(limits / 'front.csv')['p31'][row]:.6g}" in text("#point") and row < 3
     assert browser.execute_script("return document.getElementById('swing').data[0].y") != before
