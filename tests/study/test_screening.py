@@ -125,6 +125,9 @@ def test_the_default_run_is_within_a_quarter_of_a_megawatt():
     reference = np.loadtxt(Path(__file__).parents[2] / "data/ieee39.front.csv", delimiter=",", skiprows=1)
     assert search.igd_plus(-flows, -reference) <= 0.25 and search.volume_share(flows, reference) >= 0.998
     assert result.summary["polish"]["evaluations"] == 160_000
+    assert (
+        ttc_gpu.evaluate(result.table, "criteria.dip_pu=0.7501", "backend.step_s=0.002").table["secure"].all()
+    )
     with Evaluator(load_study(), BackendSpec("torch", "float64", 0.002)) as independent:
         assert independent.evaluate(result.table.iloc[:, :11]).secure.all()
 

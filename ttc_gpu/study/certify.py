@@ -21,6 +21,7 @@ from ttc_gpu.study.study import Study
 SPARE_MARGIN = 1e-5  # more than two power flow programs differ by
 ANCHOR_MARGINS = (1e-3, 1e-2, 1e-1)  # a pull aims at the nearest known dispatch with each of these margins
 PULLS = 2.0 ** np.arange(-12, 1)  # shares of the way to it
+SPARE_VOLTAGE_PU = 2e-4  # more than two simulators differ by in a late swing
 RESERVES = 6  # for each point to publish
 DECIMALS = 6  # controls are rounded before they are certified, so a table shows them exactly
 
@@ -78,16 +79,17 @@ def certify(study: Study, backend: BackendSpec, found: Found, spec: CertifySpec)
 
     with ExitStack() as stack:
         # The default engine is among the judges so that `task=evaluate` agrees with every row.
-        fast, longer_fault, fine, long_window = (
+        fast, near_cliff, longer_fault, fine, long_window = (
             stack.enter_context(Evaluator(*pair))
             for pair in (
                 (study, BackendSpec("cpu", threads=backend.threads)),
+                (_with_higher_threshold(study), fine_spec),
                 (study.with_longer_faults(spec.backoff_s), fine_spec),
                 (study, fine_spec),
                 (study.with_window(spec.window_factor * study.model.end_s), fine_spec),
             )
         )
-        judges = [fast, longer_fault, fine]
+        judges = [fast, near_cliff, longer_fault, fine]
         x, recovered = _pull_inside(judges, chosen.x, found.history)
         # Where a point missed, a neighbour that passes as it is may give up less than the pull does.
         reserves = _rounded(study, archive.x[search.best_subset(-archive.flows_mw, RESERVES * spec.points)])
@@ -104,6 +106,11 @@ def certify(study: Study, backend: BackendSpec, found: Found, spec: CertifySpec)
         best = best[np.argsort(flows_mw[best, 0], kind="stable")]
         points, long_run = fine.evaluate(x[best]), long_window.evaluate(x[best])
     return Front(points, distance_mw[best], long_run, int((~recovered).sum()))
+
+
+def _with_higher_threshold(study: Study) -> Study:
+    """Dip time jumps where one more swing touches the threshold, and a search stops just short of that."""
+    return replace(study, model=replace(study.model, dip_pu=study.model.dip_pu + SPARE_VOLTAGE_PU))
 
 
 def _rounded(study: Study, x: Floats) -> Floats:
