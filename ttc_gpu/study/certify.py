@@ -22,7 +22,7 @@ SPARE_MARGIN = 1e-5  # more than two power flow programs differ by
 ANCHOR_MARGINS = (1e-3, 1e-2, 1e-1)  # a pull aims at the nearest known dispatch with each of these margins
 PULLS = 2.0 ** np.arange(-12, 1)  # shares of the way to it
 SPARE_VOLTAGE_PU = 2e-4  # more than two simulators differ by in a late swing
-RESERVES = 6  # for each point to publish
+RESERVES = 6  # for each point to publish; fewer under several faults, where each costs more
 DECIMALS = 6  # controls are rounded before they are certified, so a table shows them exactly
 
 
@@ -92,7 +92,8 @@ def certify(study: Study, backend: BackendSpec, found: Found, spec: CertifySpec)
         judges = [fast, near_cliff, longer_fault, fine]
         x, recovered = _pull_inside(judges, chosen.x, found.history)
         # Where a point missed, a neighbour that passes as it is may give up less than the pull does.
-        reserves = _rounded(study, archive.x[search.best_subset(-archive.flows_mw, RESERVES * spec.points)])
+        spare = max(RESERVES // len(study.model.faults), 1)
+        reserves = _rounded(study, archive.x[search.best_subset(-archive.flows_mw, spare * spec.points)])
         moved = (x != _rounded(study, chosen.x)).any(axis=1)[recovered]
         x = np.vstack([x[recovered], reserves[_passes(judges, reserves)]])
         if not len(x):
