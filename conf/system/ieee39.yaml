@@ -2,6 +2,8 @@
 name: ieee39
 case: ieee39.json
 slack_bus: 39
+balance: slack  # as in the paper
+criteria: paper
 
 corridors:  # each tie's MW is measured at the first bus named
   c1: [1-39, 2-3, 18-3]
@@ -30,6 +32,7 @@ controls:
   cap4: {kind: capacitor_banks, bus: 4, unit_mvar: 50, min: 0, max: 6}
 
 limits:
+  mvar: constraint
   outage_mvar: unlimited  # as in the paper
   slack_mw: [0, 2000]
   v_pu: [0.9, 1.1]

@@ -2,6 +2,8 @@
 name: ieee68
 case: ieee68.json
 slack_bus: 65
+balance: slack  # as in the paper
+criteria: paper
 
 corridors:  # each tie's MW is measured at the first bus named
   c1: [27-1]
@@ -33,6 +35,7 @@ controls:
   cap8: {kind: capacitor_banks, bus: 8, unit_mvar: 50, min: 0, max: 6}
 
 limits:
+  mvar: constraint
   outage_mvar: unlimited  # as in the paper
   slack_mw: [0, 7000]
   v_pu: [0.9, 1.1]

@@ -1,10 +1,11 @@
 """Composes conf/, a user's folder and overrides with Hydra, for one run or for a sweep."""
 
+import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from math import prod
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 from hydra import version
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -30,6 +31,7 @@ from ttc_gpu.contingency.keys import OF_ONE_FAULT, TIMES, is_listed
 from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.engine.settings import BackendSpec
 from ttc_gpu.errors import InputError
+from ttc_gpu.text import naming
 from ttc_gpu.text.streams import printable, tolerate_any_name
 
 PATH_KEYS = (
@@ -228,6 +230,32 @@ def _resolve_fault(composed: DictConfig, keys: Sequence[str]) -> None:
             fault[key] = getattr(FaultSpec(), key)
 
 
+def _resolve_criteria(composed: DictConfig, hydra: DictConfig, folder: Path | None) -> str | None:
+    """A study's own criteria, under those of the command line. Returns the choice, if either names one."""
+    own, composed.system.criteria = composed.system.criteria, None
+    overrides, choice = list(hydra.overrides.task), str(hydra.runtime.choices["criteria"])
+    if "criteria" in map(_key, overrides):
+        return choice
+    if own is None:
+        return None
+    if not isinstance(own, str | DictConfig):
+        raise InputError("system.criteria: give a name such as planning, or keys with the name under `use`")
+    keys = {"use": own} if isinstance(own, str) else cast(dict[str, Any], OmegaConf.to_container(own))
+    name = keys.pop("use", None)
+    if keys or name != choice:
+        of_criteria = [word for word in overrides if _key(word).startswith("criteria.")]
+        words = [f"criteria={name or choice}", *_as_overrides("criteria", keys), *of_criteria]
+        with naming("system.criteria"), plain_errors():
+            composed.criteria = _compose(words, folder, RunMode.RUN).criteria
+    return name
+
+
+def _as_overrides(key: str, value: object) -> list[str]:
+    if isinstance(value, dict):
+        return [word for name, own in value.items() for word in _as_overrides(f"{key}.{name}", own)]
+    return [f"{key}={json.dumps(value)}"]
+
+
 def _typed(composed: DictConfig, hydra: DictConfig, folder: Path | None) -> RunConfig:
     keys = [_key(override) for override in hydra.overrides.task]
     if composed.case is not None:
@@ -237,6 +265,9 @@ def _typed(composed: DictConfig, hydra: DictConfig, folder: Path | None) -> RunC
             composed[key] = [own] if key == "model_files" and isinstance(own, str) else own
         composed.system[key] = None
     _resolve_fault(composed, keys)
+    chosen = _resolve_criteria(composed, hydra, folder)
+    if composed.certify.find_holding is None:
+        composed.certify.find_holding = chosen != "paper"
     overvoltage = composed.criteria.overvoltage
     if "criteria.overvoltage.pu" in keys and "criteria.overvoltage.curve" not in keys and not overvoltage.pu:
         overvoltage.curve = []  # null turns the whole check off

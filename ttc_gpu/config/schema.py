@@ -17,8 +17,8 @@ from ttc_gpu.study.settings import LimitsSpec, SystemSpec, TransferSpec
 from ttc_gpu.surrogate.settings import SurrogateSpec
 
 GROUP_KEYS = ("system", "fault", "criteria")
-STUDY_KEYS = (*GROUP_KEYS, *(each.name for each in fields(DynamicsSpec)))
-MODEL_KEYS = ("model", "load_model", "stand_ins", "model_files")
+STUDY_KEYS = (*GROUP_KEYS, *(each.name for each in fields(DynamicsSpec)), "existing_violations")
+MODEL_KEYS = ("model", "load_model", "stand_ins", "model_files", "existing_violations")
 POLISH_BUDGETS = 4
 Count = TypeVar("Count")
 AT_LEAST = {
@@ -80,6 +80,7 @@ PRODUCTS_AT_MOST = (
 class _Limits(LimitsSpec):
     # OmegaConf refuses whole numbers in a dict of lists of floats, so these bands are converted here.
     q_mvar: dict[Any, Any] = field(default_factory=dict)
+    mvar: str = "auto"  # as the case was solved
 
     def __post_init__(self) -> None:
         for bus, band in self.q_mvar.items():
@@ -96,6 +97,8 @@ class _System(SystemSpec):
     load_model: Any = None
     stand_ins: Any = None
     model_files: Any = None
+    existing_violations: str | None = None
+    criteria: Any = None  # a choice of that group, or keys of it with the choice under `use`
 
 
 def _count(key: str, word: str, named: Mapping[str, Count]) -> Count | int:
@@ -190,11 +193,14 @@ class RunConfig(DynamicsSpec):
     equations: EquationSpec = field(default_factory=EquationSpec)
     bench: BenchSpec = field(default_factory=BenchSpec)
     origin: Origin = field(default_factory=Origin, compare=False)
+    existing_violations: str = "fail"  # or allow
 
     def __post_init__(self) -> None:
         self.polish.count(self.evaluations)
         if self.model not in ("classical", "detailed"):
             raise InputError(f"model: must be classical or detailed, not {self.model!r}")
+        if self.existing_violations not in ("fail", "allow"):
+            raise InputError(f"existing_violations: must be fail or allow, not {self.existing_violations!r}")
         if self.shaft not in ("andes", "psse"):
             raise InputError(f"shaft: must be andes or psse, not {self.shaft!r}")
         if self.stand_ins not in ("none", "auto") and not isinstance(self.stand_ins, dict):

@@ -42,7 +42,7 @@ def find_files(
 def config_yaml(config: RunConfig) -> str:
     stored = asdict(config)
     del stored["origin"], stored["resume"]
-    for key in MODEL_KEYS:
+    for key in (*MODEL_KEYS, "criteria"):
         del stored["system"][key]
     for group, name in FILES:
         stored[group][name] = stored[group][name] and portable(stored[group][name])
@@ -81,6 +81,13 @@ def _as_released(config: RunConfig, stored: Mapping[str, Any]) -> RunConfig:
         system = replace(config.system, limits=replace(config.system.limits, outage_mvar="unlimited"))
         fault = without(config.fault, *OF_ONE_FAULT, "trip") if is_listed(config.fault) else config.fault
         config = replace(config, system=system, fault=fault)
+    if "balance" not in stored["system"]:
+        limits = replace(config.system.limits, unit_mw="case")
+        system, certify = (
+            replace(config.system, balance="slack", limits=limits),
+            replace(config.certify, find_holding=False),
+        )
+        config = replace(config, system=system, certify=certify)
     if "wide" not in stored:
         batch = config.optimizer.batch or max(config.optimizer.population // 5, 1)
         optimizer, surrogate = replace(config.optimizer, batch=batch), replace(config.surrogate, use="always")

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ttc_gpu.arrays import Flags, Floats, Ints
+from ttc_gpu.arrays import Complexes, Flags, Floats, Ints
 from ttc_gpu.engine import Cases, Model, PowerFlow, Status, Swing
 from ttc_gpu.study.study import Limits, Study
 
@@ -104,6 +104,7 @@ class Criterion:
         self.study = study
         self.columns: list[Column] = []
         self.figure_names: list[str] = []  # those of FIGURES that this study has
+        self.binds_only_when_broken = False  # the end of a unit's range is no limit of the grid
 
     @staticmethod
     def validate(settings: Any) -> None:
@@ -152,6 +153,13 @@ class SteadyCriterion(Criterion, ABC):
     def margins(self, x: Floats, cases: Cases, flow: PowerFlow) -> Floats:
         """[B, columns], of dispatches x and their two power flows."""
 
+    def directions(self, cases: Cases, flow: PowerFlow) -> Floats | Complexes | None:
+        """[B, columns], for a check that can fail in two ways: the side of its band, or its current.
+
+        An existing violation excuses only its own direction.
+        """
+        return None
+
 
 class SwingCriterion(Criterion, ABC):
     @abstractmethod
@@ -162,3 +170,13 @@ class SwingCriterion(Criterion, ABC):
 def band_margin(value: Floats, band: Floats) -> Floats:
     low, high = band[..., 0], band[..., 1]
     return np.minimum(value - low, high - value) / np.clip(high - low, *BAND_WIDTH_PU)
+
+
+def band_side(value: Floats, band: Floats) -> Floats:
+    """1 where the high end is the nearer, else -1."""
+    return np.where(band[..., 1] - value < value - band[..., 0], 1.0, -1.0)
+
+
+def band_excess(margin: float, band: Floats) -> float:
+    """How far beyond one band [2] a value with this margin lies."""
+    return float(-margin * np.clip(band[1] - band[0], *BAND_WIDTH_PU))

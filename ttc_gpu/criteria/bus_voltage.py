@@ -4,10 +4,16 @@ from ttc_gpu.arrays import Floats
 from ttc_gpu.criteria.base import (
     SteadyCriterion,
     When,
+    band_excess,
     band_margin,
+    band_side,
 )
 from ttc_gpu.engine import Cases, PowerFlow
 from ttc_gpu.study.study import Study
+
+
+def beyond_range(margin: float, v: Floats) -> str:
+    return f"{band_excess(margin, v):.4f} pu outside {v[0]:g} to {v[1]:g}"
 
 
 class BusVoltage(SteadyCriterion):
@@ -18,6 +24,12 @@ class BusVoltage(SteadyCriterion):
     def margins(self, x: Floats, cases: Cases, flow: PowerFlow) -> Floats:
         limits = self.study.limits
         return band_margin(flow.intact.vm[:, limits.v_buses], limits.v)
+
+    def directions(self, cases: Cases, flow: PowerFlow) -> Floats:
+        return band_side(flow.intact.vm[:, self.study.limits.v_buses], self.study.limits.v)
+
+    def shortfall(self, index: int, margin: float) -> str:
+        return beyond_range(margin, self.study.limits.v[index])
 
     def requirements(self) -> list[tuple[When, str]]:
         return [(When.BEFORE, "bus voltages")]

@@ -8,13 +8,15 @@ from typing import TypeVar
 import numpy as np
 
 from ttc_gpu.arrays import Flags, Floats, Ints
-from ttc_gpu.criteria.base import Counts, Criterion, SteadyCriterion, SwingCriterion, Swings, When
+from ttc_gpu.criteria.allowances import Allowances
+from ttc_gpu.criteria.base import Column, Counts, Criterion, SteadyCriterion, SwingCriterion, Swings, When
 from ttc_gpu.criteria.power_flow import NO_POWER_FLOW, Convergence
 from ttc_gpu.criteria.registry import CRITERIA
 from ttc_gpu.criteria.rotor_angle import RotorAngle
 from ttc_gpu.criteria.simulation import NO_NETWORK, NO_SIMULATION, Simulation
 from ttc_gpu.criteria.start_range import StartRange
 from ttc_gpu.engine import Cases, PowerFlow, Status
+from ttc_gpu.study.existing import INTACT
 from ttc_gpu.study.study import Study
 
 MOST_MARGINS = 20_000_000  # held at once
@@ -46,7 +48,8 @@ class Checks:
         self._first = dict(zip(map(type, active), starts, strict=False))
         self.steady_count = sum(len(criterion.columns) for criterion in self._steady)
         self.figure_names = [name for criterion in active for name in criterion.figure_names]
-        self.needs_long_run = any(criterion.NEEDS_LONG_RUN for criterion in active)
+        self.needs_long_run = study.must_hold or any(criterion.NEEDS_LONG_RUN for criterion in active)
+        self._allowances = {criterion: Allowances(criterion) for criterion in active}
 
         # A binding is a column, or a more exact cause that stands for one.
         limits = self.of(StartRange).device_limits
@@ -67,6 +70,11 @@ class Checks:
     def owner(self, binding: int) -> Criterion:
         return self._owners[self.column_of[binding]]
 
+    def span(self, criterion: Criterion) -> slice:
+        """Its columns."""
+        first = self._first.get(type(criterion), 0)
+        return slice(first, first + len(criterion.columns))
+
     def when(self, *times: When) -> Flags:
         return np.array([column.when in times for column in self.columns])
 
@@ -82,7 +90,12 @@ class Checks:
         return max(MOST_MARGINS // len(self.columns), 1)
 
     def steady(self, x: Floats, cases: Cases, flow: PowerFlow) -> Floats:
-        margins = np.hstack([criterion.margins(x, cases, flow) for criterion in self._steady])
+        margins = np.hstack(
+            [
+                self._allowances[each].steady(each.margins(x, cases, flow), x, cases, flow)
+                for each in self._steady
+            ]
+        )
         unsolved = ~flow.intact.converged | np.isnan(margins).any(axis=1)
         margins[unsolved] = np.inf
         margins[unsolved, self._first[Convergence]] = NO_POWER_FLOW
@@ -90,7 +103,11 @@ class Checks:
 
     def judge(self, steady: Floats, runs: Swings) -> Verdicts:
         measured, swing = [criterion.measure(runs) for criterion in self._swing], runs.swing
-        margins = np.hstack([steady, *(own for own, _ in measured)])
+        allowed = (
+            self._allowances[criterion].in_swing(own, runs.fault, runs.completed)
+            for criterion, (own, _) in zip(self._swing, measured, strict=True)
+        )
+        margins = np.hstack([steady, *allowed])
         simulation, start, angle = self._of_the_run
         stopped = swing.status > Status.SLIPPED
         unmeasured = np.flatnonzero(stopped | np.isnan(margins[:, self.steady_count :]).any(axis=1))
@@ -127,6 +144,14 @@ class Checks:
             missed += np.where(cut_short, -1.0, np.tanh(worst)).sum(axis=0)
         return np.abs(missed)
 
+    def is_existing(self, column: Column, contingency: str) -> bool:
+        return any((name, column.check, column.where) in self._existing for name in (contingency, INTACT))
+
+    @cached_property
+    def _existing(self) -> set[tuple[str, str, str]]:
+        violations = self.study.existing.violations if self.study.existing else ()
+        return {(each.contingency, each.check, each.where) for each in violations}
+
     def violation_before(self, margins: Floats) -> Floats:
         """What is missed before the fault, from the steady margins or from all of them."""
         return -np.minimum(margins[:, np.flatnonzero(self.before_fault)], 0).sum(axis=1)
@@ -155,8 +180,10 @@ class Checks:
         branches = {column.branch for column in columns if column.branch is not None}
         return buses | {*self.study.grid.machine_bus[machines].tolist()}, branches
 
-    def shortfall(self, column: int, margin: float) -> str:
-        owner = self._owners[column]
+    def shortfall(self, column: int, margin: float, fault: int | None = None) -> str:
+        owner, own = self._owners[column], self.columns[column]
+        if fault is not None and self.is_existing(own, self.study.fault_names[fault]):
+            return "an existing violation, worse than the tolerance allows"
         return owner.shortfall(column - self._first[type(owner)], margin)
 
 

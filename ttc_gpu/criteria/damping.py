@@ -1,11 +1,12 @@
 """Every swing of the rotors dies away with at least a damping ratio."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ttc_gpu.arrays import Floats
+from ttc_gpu.arrays import Flags, Floats, Ints
 from ttc_gpu.criteria.base import (
     Bound,
     Column,
@@ -14,8 +15,9 @@ from ttc_gpu.criteria.base import (
     Swings,
     When,
 )
-from ttc_gpu.criteria.ringdown import least_damping
+from ttc_gpu.criteria.ringdown import least_of, swings_by_band
 from ttc_gpu.engine import Model
+from ttc_gpu.study.existing import Violation
 from ttc_gpu.study.study import Limits, Study
 from ttc_gpu.validation import positive, require
 
@@ -25,6 +27,7 @@ OFF_ROUND = 0.5432
 # Over 4 s the ratio errs by 0.03, and a search finds the dispatches that it flatters.
 SHORTEST_RINGDOWN_S, SOUND_RINGDOWN_S = 8.0, 13.0
 SPARE_RATIO = 3e-4  # more than two simulators differ by
+SAME_SWING = 0.08, 0.08  # Hz, or a share of the frequency, by which a dispatch may move a swing
 
 
 @dataclass
@@ -43,6 +46,10 @@ def _ringdown_s(spec: DampingSpec, model: Model) -> float:
     return model.end_s - model.start_s - spec.settle_s - max(fault.times_s()[-1] for fault in model.faults)
 
 
+def is_same_swing(hz: Floats, own_hz: float) -> Flags:
+    return np.abs(hz - own_hz) <= max(SAME_SWING[0], SAME_SWING[1] * own_hz)
+
+
 class Damping(SwingCriterion):
     Settings = Settings
     FIGURES = ("damping_ratio", "damping_hz")
@@ -59,6 +66,10 @@ class Damping(SwingCriterion):
         self.columns, self.figure_names = [Column("damping", "", When.SWING)], list(self.FIGURES)
         last_s = np.array([fault.times_s()[-1] for fault in study.model.faults])
         self._first_sample = ((last_s + spec.settle_s) / study.model.angle_sample_s + OFF_ROUND).astype(int)
+        self._existing: dict[str, list[Violation]] = {}
+        for each in study.existing.violations if study.existing else ():
+            if each.hz:
+                self._existing.setdefault(each.contingency, []).append(each)
 
     @staticmethod
     def validate(settings: Any) -> None:
@@ -89,14 +100,14 @@ class Damping(SwingCriterion):
             return settings
         return replace(settings, damping=replace(spec, ratio=spec.ratio + SPARE_RATIO))
 
-    def measure(self, runs: Swings) -> tuple[Floats, dict[str, Floats]]:
+    def swings(self, runs: Swings) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """Rows that completed, with the least damping ratio in each band of frequencies, and its Hz."""
         model, swing, completed = self.study.model, runs.swing, runs.completed
         assert model.devices and swing.angles is not None and swing.step_s is not None
         firsts = self._first_sample[runs.fault]
-        ratio, hz = np.full((2, len(completed)), np.nan)
         for first in np.unique(firsts[completed]):
             rows = completed & (firsts == first)
-            ratio[rows], hz[rows] = least_damping(
+            ratios, hz = swings_by_band(
                 swing.angles[slice(None) if rows.all() else rows, first:],
                 model.grid.machines.h,
                 model.angle_sample_s,
@@ -104,8 +115,30 @@ class Damping(SwingCriterion):
                 model.devices.fastest_swing_hz,
                 swing.step_s[rows],
             )
-        margin = np.where(completed, self._bound.margin(ratio), np.inf)
+            yield np.flatnonzero(rows), ratios, hz
+
+    def measure(self, runs: Swings) -> tuple[Floats, dict[str, Floats]]:
+        (ratio, hz), margin = np.full((2, len(runs.fault)), np.nan), np.full(len(runs.fault), np.inf)
+        for rows, ratios, of_bands in self.swings(runs):
+            ratio[rows], hz[rows] = least_of(ratios, of_bands)
+            margin[rows] = (self.margin(ratios) + self._allowed(runs.fault[rows], of_bands)).min(axis=1)
         return margin[:, None], {"damping_ratio": ratio, "damping_hz": hz}
+
+    def margin(self, ratio: Floats) -> Floats:
+        return self._bound.margin(ratio)
+
+    def _allowed(self, fault: Ints, hz: Floats) -> Floats:
+        """An existing violation excuses its own swing alone, or it would hide every other."""
+        allowed, existing = np.zeros(hz.shape), self.study.existing
+        for number in np.unique(fault) if existing else ():
+            assert existing
+            for each in self._existing.get(self.study.model.faults[number].name, ()):
+                missed = max(-existing.margin(each, self.study.criteria.window_s), -1)
+                same = (fault == number)[:, None] & is_same_swing(hz, each.hz or 0)
+                allowed = np.maximum(
+                    allowed, same * (missed - existing.damping_tolerance / self._bound.scale)
+                )
+        return allowed
 
     def notices(self) -> list[str]:
         if self.columns and (ringdown_s := _ringdown_s(self._spec, self.study.model)) < SOUND_RINGDOWN_S:

@@ -7,7 +7,9 @@ from ttc_gpu.arrays import Floats
 from ttc_gpu.criteria.base import (
     SteadyCriterion,
     When,
+    band_excess,
     band_margin,
+    band_side,
 )
 from ttc_gpu.engine import Cases, PowerFlow
 from ttc_gpu.study.study import Study
@@ -19,8 +21,18 @@ class GeneratorMvar(SteadyCriterion):
         self.columns = self.at_buses("generator Mvar", When.BEFORE, study.limits.q_buses)
 
     def margins(self, x: Floats, cases: Cases, flow: PowerFlow) -> Floats:
-        limits = self.study.limits
-        return band_margin(flow.intact.q[:, limits.q_buses] + cases.load_q[:, limits.q_buses], limits.q)
+        return band_margin(self._output(cases, flow), self.study.limits.q)
+
+    def directions(self, cases: Cases, flow: PowerFlow) -> Floats:
+        return band_side(self._output(cases, flow), self.study.limits.q)
+
+    def _output(self, cases: Cases, flow: PowerFlow) -> Floats:
+        buses = self.study.limits.q_buses
+        return flow.intact.q[:, buses] + cases.load_q[:, buses]
+
+    def shortfall(self, index: int, margin: float) -> str:
+        q, mva = self.study.limits.q[index], self.study.grid.base_mva
+        return f"{band_excess(margin, q) * mva:,.1f} Mvar outside {q[0] * mva:,.0f} to {q[1] * mva:,.0f}"
 
     @property
     def _limited_after(self) -> bool:

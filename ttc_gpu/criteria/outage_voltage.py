@@ -13,7 +13,9 @@ from ttc_gpu.criteria.base import (
     SteadyCriterion,
     When,
     band_margin,
+    band_side,
 )
+from ttc_gpu.criteria.bus_voltage import beyond_range
 from ttc_gpu.engine import Cases, Model, PowerFlow
 from ttc_gpu.study.ratings import tighter
 from ttc_gpu.study.study import Limits, Study
@@ -81,6 +83,16 @@ class OutageVoltage(SteadyCriterion):
         margins = np.hstack([band_margin(v[:, self.range_buses], self.range), 1 - np.abs(change) / allowed])
         dead = self.study.dead_buses[np.ix_(cases.fault, np.r_[self.range_buses, self.change_buses])]
         return np.where(dead | ~flow.outage.converged[:, None], np.inf, margins)
+
+    def directions(self, cases: Cases, flow: PowerFlow) -> Floats:
+        v, buses = flow.outage.vm, self.change_buses
+        rises = v[:, buses] > flow.intact.vm[:, buses]
+        return np.hstack([band_side(v[:, self.range_buses], self.range), np.where(rises, 1.0, -1.0)])
+
+    def shortfall(self, index: int, margin: float) -> str:
+        if index < len(self.range):
+            return beyond_range(margin, self.range[index])
+        return f"{1 - margin:.1%} of the change allowed"
 
     def requirements(self) -> list[tuple[When, str]]:
         checked = {"the voltage": len(self.range_buses), "the change of voltage": len(self.change_buses)}

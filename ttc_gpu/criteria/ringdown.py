@@ -115,10 +115,27 @@ def least_damping(
     `fastest_hz` is the grid's fastest electromechanical mode. `step_s` is the step of the Adams-Bashforth
     rule that gave the angles, whose own damping is taken out; 0 for a rule that adds none.
     """
+    return least_of(*swings_by_band(angles, inertia, sample_s, least_deg, fastest_hz, step_s))
+
+
+def least_of(ratios: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
+    least = np.arange(len(ratios)), ratios.argmin(axis=1)
+    return ratios[least], np.where(ratios[least] < 1, frequencies[least], 0.0)
+
+
+def swings_by_band(
+    angles: Floats,
+    inertia: Floats,
+    sample_s: float,
+    least_deg: float,
+    fastest_hz: float,
+    step_s: Floats | float,
+) -> tuple[Floats, Floats]:
+    """As `least_damping`, for each band [B, F]."""
     rows, count, machines = angles.shape
     bands, step_s = _bands(count, sample_s), np.broadcast_to(step_s, rows)
     size = max(BLOCK_VALUES // (machines * bands.kernel.shape[1] * count // bands.hop), 1)
-    ratio, hz = np.empty((2, rows))
+    ratio, hz = np.empty((2, rows, len(bands.hz)))
     for first in range(0, rows, size):
         block = slice(first, first + size)
         swings, frames = _frames(angles[block], inertia, bands, np.radians(least_deg), fastest_hz)
@@ -148,8 +165,7 @@ def _least(
     # Prony's method resolves a whole band's width, so every other band serves.
     alternate = np.flatnonzero(band % 2 == 1)
     keep_least(alternate, _prony(take(frames, alternate), bands))
-    least = np.arange(len(swings)), ratios.argmin(axis=1)
-    return ratios[least], np.where(ratios[least] < 1, frequencies[least], 0.0)
+    return ratios, frequencies
 
 
 def _frames(

@@ -29,6 +29,8 @@ class StartRange(SwingCriterion):
         margin = np.where(swing.status == Status.EXCITER_RANGE, NO_SIMULATION, np.inf)
         if self.study.model.detailed:  # graded, so that a search is led back inside
             margin = np.where(np.isfinite(swing.start_margin), swing.start_margin, margin)
+            # The end of a unit's MW range is no limit of the grid.
+            margin[(margin >= 0) & np.isin(swing.start_limit, self.study.range_limits)] = np.inf
         return margin[:, None], {}
 
     def shortfall(self, index: int, margin: float) -> str:

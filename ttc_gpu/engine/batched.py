@@ -101,6 +101,11 @@ class BatchedEngine(Engine):
         refuse_collapsed(flow.outage)
         return flow
 
+    def intact_flow(self, cases: Cases, near: Solution | None = None) -> Solution:
+        """Before the fault only, and from the voltages of `near`, row for row, if that is given."""
+        vm, va = self._warm_start if near is None else (near.vm, near.va)
+        return self._balanced(cases, self.regulation.intact(cases, vm, va))
+
     @cached_property
     def _needs_devices(self) -> Flags:
         devices = self.model.devices

@@ -81,7 +81,7 @@ def space_of(study: Study, centre: Floats | None = None) -> "search.Space":
 def centre_of(study: Study) -> Floats | None:
     """Where hardly a random dispatch is sound, as in many real cases, start about the case's own."""
     with Evaluator(study, BackendSpec("cpu", threads=1)) as probe:
-        sound = probe.before_fault(study.sample(PROBES)).violation == 0
+        sound = probe.before_fault(study.sample(PROBES), balancing=True).violation == 0
     return None if sound.mean() >= FEWEST_SOUND else study.base_dispatch
 
 
@@ -156,7 +156,7 @@ def drive(
 def _advance(evaluator: Evaluator, runs: Sequence[Run], budget: int, journal: Journal | None) -> int:
     """One generation of each run. Returns the number of evaluations."""
     proposals = [run.searcher.propose(budget - run.evaluations) for run in runs]
-    prefault = evaluator.before_fault(np.vstack(proposals))
+    prefault = evaluator.before_fault(np.vstack(proposals), balancing=True)
     for run, own in zip(runs, _slices([len(x) for x in proposals]), strict=True):
         run.triage.begin(take(prefault, own))
     while True:

@@ -10,6 +10,9 @@ class CertifySpec:
     andes_step_s: float = 0.005
     backoff_s: float = 2e-5  # a published point also survives a fault this much longer
     window_factor: float = 3.0  # the long run, in windows
+    # Where no point of a front holds for the long run, search for those that do.
+    # None is true unless criteria=paper is asked for by name.
+    find_holding: bool | None = None
 
 
 @dataclass

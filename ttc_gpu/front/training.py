@@ -28,4 +28,4 @@ def label(evaluator: Evaluator, x: Floats, near_boundary: bool) -> Examples:
 def examples(evaluator: Evaluator, samples: int, method: Method, seed: int) -> Examples:
     """Sets from two seeds share no ancestors, so one can be held out from the other."""
     met = search_front(evaluator, method, seed).history.x
-    return join([label(evaluator, evaluator.study.sample(samples, seed), False), label(evaluator, met, True)])
+    return join([label(evaluator, evaluator.sample(samples, seed), False), label(evaluator, met, True)])

@@ -1,7 +1,7 @@
 """Every margin along a transfer, and where each kind of check first fails under each contingency."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -10,12 +10,13 @@ import pandas as pd
 from ttc_gpu.arrays import Flags, Floats, Ints
 from ttc_gpu.criteria.base import When
 from ttc_gpu.front.certify import passes
+from ttc_gpu.limits.elements import RESOLUTION_MW, FirstFailures, element_limits
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.long_run import LongRun
+from ttc_gpu.study.existing import INTACT
 
-INTACT, LONG_RUN = "none", "long run"
+LONG_RUN = "long run"
 CUTS = 8  # of the interval in which a check turns, in each round
-RESOLUTION_MW = 0.1
 BACK_OFFS_MW = RESOLUTION_MW * np.r_[0, 2 ** np.arange(20)]
 CONFIRMED_BELOW = 4  # more points of the path that get the float64 checks
 Progress = Callable[[int], None] | None
@@ -32,6 +33,7 @@ class Scan:
     kinds: list[Kind]
     margins: Floats  # [P, faults, kinds], the least of each kind; +inf where it was not measured
     table: pd.DataFrame  # the limits, the lowest first
+    elements: pd.DataFrame | None = None  # the same for each branch and bus
 
     @property
     def limit_mw(self) -> float:
@@ -56,14 +58,17 @@ class _InWindow:
         of_column = [Kind(column.check, early) for column, early in zip(checks.columns, before, strict=True)]
         self.kinds, self.names = list(dict.fromkeys(of_column)), [*map(str, checks.named)]
         self._columns = [np.flatnonzero([own == kind for own in of_column]) for kind in self.kinds]
+        self.failures: FirstFailures | None = FirstFailures(checks)  # of the first call, the whole path
 
     def __call__(self, mw: Floats, fault: Ints, progress: Progress = None) -> tuple[Floats, Ints]:
         evaluator, checks, least, where = self._evaluator, self._evaluator.checks, [], []
-        size = checks.rows_at_once
+        size, failures, self.failures = checks.rows_at_once, self.failures, None
         for rows in np.split(np.arange(len(mw)), range(size, len(mw), size)):
             runs = evaluator.counted(evaluator.evaluate_pairs(mw[rows, None], fault[rows], keep_margins=True))
             assert runs.margins is not None
             margins = checks.proven(runs.margins, runs.status)
+            if failures:
+                failures.add(mw[rows], fault[rows], margins)
             at = np.stack([own[margins[:, own].argmin(axis=1)] for own in self._columns], axis=1)
             least.append(np.take_along_axis(margins, at, 1))
             binding = runs.binding[:, None]
@@ -169,8 +174,11 @@ def scan(
     """
     study, measure = evaluator.study, _InWindow(evaluator)
     mw = np.linspace(0, study.upper[0], points + 1)
+    failures = measure.failures
+    assert failures
     margins, rows = _follow(measure, mw, study.fault_names, progress)
     found = Scan(mw, measure.kinds, margins, _table(rows))
+    found = replace(found, elements=element_limits(evaluator, failures, mw[1], found.limit_mw))
     if long_run is None or np.isnan(found.limit_mw):
         return found
     reached = mw[: np.searchsorted(mw, found.limit_mw) + 1]
@@ -182,9 +190,8 @@ def scan(
     later_margins = np.pad(
         later_margins, ((0, len(mw) - len(reached)), (0, 0), (0, 0)), constant_values=np.inf
     )
-    return Scan(
-        mw, measure.kinds + after_window.kinds, np.dstack([margins, later_margins]), _table(rows + later)
-    )
+    kinds, margins = measure.kinds + after_window.kinds, np.dstack([margins, later_margins])
+    return replace(found, kinds=kinds, margins=margins, table=_table(rows + later))
 
 
 def _floored(mw: Floats) -> Floats:

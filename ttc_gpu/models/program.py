@@ -34,6 +34,8 @@ class Limit:
     parameter: str  # empty for a limit that no parameter sets
     upper: bool
     name: str
+    site: int = -1
+    role: str = ""  # of its device
 
 
 @dataclass(eq=False)
@@ -283,11 +285,13 @@ class _Part:
         self._place("slack", len(program.limits), [*map(str, range(len(gates)))])
         self._place("balance", len(program.balances), list(balances))
         program.balances += [f"{label}, {name}" for label in self.labels for name in balances]
-        for member, label in zip(group.members.tolist(), self.labels, strict=True):
+        for member, site, label in zip(
+            group.members.tolist(), group.sites.tolist(), self.labels, strict=True
+        ):
             for gate in gates:
                 parameter, upper = gate.args[1].parameter, gate.op == "at_most"
                 name = label.replace(" ", f" {parameter or ('ceiling' if upper else 'floor')} ", 1)
-                program.limits.append(Limit(member, parameter, upper, name))
+                program.limits.append(Limit(member, parameter, upper, name, site, group.model.role))
 
         writer = Writer(self.group.sites, self.places, unlimited=True)
         for space, names in (("state", [state.name for state in group.moving]), ("held", self.held)):

@@ -4,12 +4,9 @@ from typing import Any
 
 from ttc_gpu.criteria.base import When
 from ttc_gpu.criteria.checks import checks_of
-from ttc_gpu.report.findings import andes_words, count_words, only_limiting, outcome_words
+from ttc_gpu.report.existing import quoted_with
+from ttc_gpu.report.findings import andes_words, cause_words, count_words, only_limiting, outcome_words
 from ttc_gpu.study.study import Study
-
-
-def _cause(study: Study, point: dict[str, Any]) -> str:
-    return str(point["binding"]) + f" ({point['contingency']})" * (len(study.model.faults) > 1)
 
 
 def answer_words(study: Study, summary: dict[str, Any]) -> list[str]:
@@ -22,7 +19,8 @@ def answer_words(study: Study, summary: dict[str, Any]) -> list[str]:
         len(study.corridors),
     )
     subject = "The corridor can carry" if count == 1 else f"The {count} corridors together can carry"
-    lines = [f"{subject} {knee['total_mw']:,.1f} MW. What limits that is {_cause(study, knee)}."]
+    total = f"{knee['total_mw']:,.1f} MW{quoted_with(study.existing)}"
+    lines = [f"{subject} {total}. What limits that is {cause_words(study, knee)}."]
     if not holding or holding["row"] != knee["row"]:
         best = f"the best that holds is {holding['total_mw']:,.1f} MW" if holding else "none holds"
         lines.append(f"That dispatch does not keep synchronism for {slips['window_s']:g} s; {best}.")
@@ -46,7 +44,7 @@ def answer_table(study: Study, summary: dict[str, Any]) -> dict[str, Any]:
         points["Best simultaneous transfer"] = summary["knee"]
     if (holding := summary["best_holding"]) and holding["row"] != summary["knee"]["row"]:
         points[f"Best that holds for {summary['slips_later']['window_s']:g} s"] = holding
-    rows = [(label, point, _cause(study, point)) for label, point in points.items()]
+    rows = [(label, point, cause_words(study, point)) for label, point in points.items()]
     equations = summary.get("equations")
     if equations and equations["holds"] and equations["best"]:
         rows.append(("Best within the limit equations", equations["best"], "the equations"))

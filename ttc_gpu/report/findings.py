@@ -12,7 +12,9 @@ from ttc_gpu.dynamics.loads import load_words
 from ttc_gpu.engine import Model
 from ttc_gpu.engine.types import Loads
 from ttc_gpu.front.andes_check import UNBRACKETED, UNSAMPLED
+from ttc_gpu.report.existing import quoted_with
 from ttc_gpu.report.terminal import Screen
+from ttc_gpu.security.binding import NO_ROOM
 from ttc_gpu.security.outcomes import (
     FAILED,
     UNCHECKED,
@@ -37,6 +39,7 @@ def describe_point(study: Study, table: pd.DataFrame, row: int) -> dict[str, Any
         "total_mw": flows.sum(),
         "binding": table.loc[row, "binding"],
         "contingency": table.loc[row, "contingency"],
+        "also_binding": table.loc[row, "also_binding"] if "also_binding" in table else "",
         "controls": {name: table.loc[row, name] for name in study.control_names},
     }
 
@@ -53,6 +56,8 @@ def findings(study: Study, table: pd.DataFrame, long_window_s: float) -> dict[st
         "best_holding": describe_point(study, table, knee_row(study, holding)) if len(holding) else None,
         "slips_later": {"points": len(slips_s), "window_s": long_window_s, "earliest_s": slips_s.min()},
     }
+    if study.existing:
+        found["quoted_with"] = quoted_with(study.existing)
     if len(slips_s):
         found["slips_later"]["warning"] = _slip_warning(study, slips_s, len(secure))
     if len(secure):
@@ -167,13 +172,20 @@ def show_findings(screen: Screen, study: Study, table: pd.DataFrame, found: dict
         screen.say(f"No secure point loses synchronism within {slips['window_s']:g} s.")
 
 
+def cause_words(study: Study, point: Mapping[str, Any]) -> str:
+    """All that binds at a point of `describe_point`."""
+    is_listed = len(study.model.faults) > 1 and point["binding"] != NO_ROOM
+    first = f"{point['binding']} ({point['contingency']})" if is_listed else point["binding"]
+    return "; ".join(filter(None, [first, point.get("also_binding")]))
+
+
 def show_points(screen: Screen, study: Study, points: dict[str, dict[str, Any]]) -> None:
     headers = ["", *(f"{corridor.name} MW" for corridor in study.corridors), "Total MW", "What binds"]
     rows = [
         [
             label,
             *map(_mw, (*point["flows_mw"].values(), point["total_mw"])),
-            point["binding"] + f" ({point['contingency']})" * (len(study.model.faults) > 1),
+            cause_words(study, point),
         ]
         for label, point in points.items()
     ]
@@ -196,7 +208,9 @@ def transfer_words(found: dict[str, Any]) -> str:
     best, window_s = found["best_holding"], found["slips_later"]["window_s"]
     holding = f"the best that holds for {window_s:g} s is {best['total_mw']:.1f} MW" if best else None
     holding = holding or f"no secure point holds for {window_s:g} s"
-    return f"The best transfer is {found['knee']['total_mw']:.1f} MW; {holding}."
+    return (
+        f"The best transfer is {found['knee']['total_mw']:.1f} MW{found.get('quoted_with', '')}; {holding}."
+    )
 
 
 def unchecked_words(table: pd.DataFrame) -> list[str]:

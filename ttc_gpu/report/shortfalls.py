@@ -22,7 +22,7 @@ def shortfalls(study: Study, one: Evaluation) -> list[str]:
         binds = checks.column_of[one.binding[0]] == at
         name, size = (
             binding_names(study, one)[1][0] if binds else str(checks.columns[at]),
-            checks.shortfall(at, margin),
+            checks.shortfall(at, margin, one.fault[0]),
         )
         lines.setdefault(checks.columns[at].check, f"{name}: {size}" if size else name)
     return list(lines.values())

@@ -7,8 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ttc_gpu.criteria.base import When
-from ttc_gpu.limits.scan import INTACT, Scan
+from ttc_gpu.limits.scan import Scan
 from ttc_gpu.report.style import COLOURS, RED
+from ttc_gpu.study.existing import INTACT
 
 SHOWN_MARGINS = (-0.5, 1.05)
 

@@ -1,6 +1,6 @@
 """Search, polish and certify, as a config asks. Every task that needs a front gets it here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ttc_gpu.front.loop import Found, Method, Run, search_fronts, stored_classif
 from ttc_gpu.front.plan import Plan, plan_search, search_batches
 from ttc_gpu.front.refine import polish
 from ttc_gpu.runs.job import Job
-from ttc_gpu.security.long_run import Confirming
+from ttc_gpu.security.long_run import Confirming, keeps_synchronism
 from ttc_gpu.study.study import Study
 
 FILLS_A_GPU = 16
@@ -38,10 +38,31 @@ def compute_front(job: Job, study: Study) -> Computed:
     runs, found, counts = search_and_polish(job, study)
     if _is_flattered(job, study, found):
         runs, found, counts = search_and_polish(job, study, confirm=True)
+    front = _certified(job, study, found)
+    if _has_none_that_holds(job, study, front):
+        holding = replace(study, must_hold=True)
+        runs, found, counts = search_and_polish(job, holding, confirm=True)
+        front, counts = _certified(job, holding, found), counts | {"must_hold": True}
+    return Computed(runs, found, front, counts)
+
+
+def _certified(job: Job, study: Study, found: Found) -> Front:
     with job.timed("certify"), job.screen.progress("Certifying"):
-        return Computed(
-            runs, found, certify(study, job.evaluators[-1].engine.spec, found, job.config.certify), counts
-        )
+        return certify(study, job.evaluators[-1].engine.spec, found, job.config.certify)
+
+
+def _has_none_that_holds(job: Job, study: Study, front: Front) -> bool:
+    spec = job.config.certify
+    if spec.find_holding is False or not len(front.points) or keeps_synchronism(front.long_run).any():
+        return False
+    window_s, best_mw = study.criteria.window_s, front.points.flows_mw.sum(axis=1).max()
+    notice = (
+        f"None of the {len(front.points)} points that pass for {window_s:g} s, with up to {best_mw:,.1f} MW, "
+        f"keeps synchronism for {spec.window_factor * window_s:g} s. The search is repeated for those that "
+        "meet the criteria that long; criteria=paper would keep the first"
+    )
+    job.note([notice])
+    return True
 
 
 def _is_flattered(job: Job, study: Study, found: Found) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from ttc_gpu.config import RunConfig
 from ttc_gpu.engine import BackendSpec
 from ttc_gpu.front.certify import fine_backend
-from ttc_gpu.runs.resolve import as_solved, grid_of, study_of
+from ttc_gpu.runs.resolve import study_of
 from ttc_gpu.study.study import Study
 
 
@@ -18,8 +18,4 @@ def event_backend(config: RunConfig) -> BackendSpec:
 
 
 def event_study(config: RunConfig) -> Study:
-    if config.case is None:
-        return study_of(config, for_curves=True)
-    config, switched = as_solved(config, grid_of(config))
-    study = study_of(config, searched=False, for_curves=True)
-    return replace(study, notices=(*study.notices, *switched))
+    return study_of(config, searched=config.case is None, for_curves=True)

@@ -18,6 +18,7 @@ from ttc_gpu.config.stored import same_work
 from ttc_gpu.engine import BackendSpec, Batches
 from ttc_gpu.errors import InputError
 from ttc_gpu.front.journal import Journal
+from ttc_gpu.report.existing import existing_summary, existing_table
 from ttc_gpu.report.findings import title
 from ttc_gpu.report.tables import csv_bytes
 from ttc_gpu.report.terminal import Screen
@@ -29,6 +30,7 @@ from ttc_gpu.security.long_run import Confirming
 from ttc_gpu.security.outcomes import (
     count_outcomes,
 )
+from ttc_gpu.study.existing import Existing
 from ttc_gpu.study.study import Study
 
 if TYPE_CHECKING:
@@ -50,6 +52,7 @@ class Job:
     parts: list[dict[str, Any]] = field(default_factory=list)  # their summaries
     journal: Journal | None = None
     notices: list[str] = field(default_factory=list)  # all of them reach summary.json
+    existing: Existing | None = None  # of the first study that has them; for existing.csv
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
@@ -59,7 +62,11 @@ class Job:
 
     def announce(self, study: Study) -> None:
         self.screen.say(title(study), "bold")
+        self._take_in(study)
+
+    def _take_in(self, study: Study) -> None:
         self.note(study.notices)
+        self.existing = self.existing or study.existing
 
     def note(self, notices: Iterable[str]) -> None:
         """Say each notice once, and keep it."""
@@ -81,7 +88,7 @@ class Job:
         if evaluator.engine.reason and not self.evaluators:
             self.screen.say(f"Using the {evaluator.engine.name} engine: {evaluator.engine.reason}.")
         self.evaluators.append(evaluator)
-        self.note(evaluator.study.notices)
+        self._take_in(evaluator.study)
         return evaluator
 
     def write_figure(
@@ -146,6 +153,10 @@ class Job:
 
     def finish(self, table: pd.DataFrame, found: dict[str, Any], ok: bool) -> Result:
         """summary.json comes last: a folder that has one is complete."""
+        self.discard("existing.csv")
+        if self.existing:
+            self.write_table("existing.csv", existing_table(self.existing))
+            found = found | {"existing": existing_summary(self.existing)}
         seconds = self.seconds | {"total": perf_counter() - self.started}
         efforts = [*map(_effort, self.evaluators), *self.parts]
         summary = plain(
@@ -162,6 +173,7 @@ class Job:
                 },
                 "seconds": {stage: round(value, 3) for stage, value in seconds.items()},
                 **({"outcomes": count_outcomes(table["outcome"])} if "outcome" in table else {}),
+                "existing_violations": self.config.existing_violations,
                 **found,
                 "notices": [str(notice) for notice in self.notices],
                 "versions": _versions(),

@@ -30,7 +30,7 @@ def write_page(
         job.timed("report"),
         Confirming(study, config.backend.on_cpu(), config.certify.window_factor) as evaluator,
     ):
-        x = study.sample(min(config.samples, config.evaluations, MOST_SAMPLES), config.seed)
+        x = evaluator.sample(min(config.samples, config.evaluations, MOST_SAMPLES), config.seed)
         scored = evaluator.evaluate(x, keep_margins=True)
         assert scored.margins is not None
         samples = take(replace(scored, margins=None), evaluator.checks.violation_before(scored.margins) == 0)

@@ -9,6 +9,7 @@ from ttc_gpu.front.andes_check import andes_gaps, detailed_models, verify_in_and
 from ttc_gpu.front.certify import fine_backend
 from ttc_gpu.report.findings import andes_counts, findings, knee_row, only_limiting, show_findings
 from ttc_gpu.report.tables import add_andes
+from ttc_gpu.runs.causes import UNITS, add_causes
 from ttc_gpu.runs.clearing_times import time_faults, write_ranking
 from ttc_gpu.runs.job import Job
 from ttc_gpu.security.evaluation import Evaluation
@@ -65,11 +66,12 @@ def all_checked(job: Job, table: pd.DataFrame, andes: dict[str, Any]) -> bool:
 
 
 def publish(job: Job, study: Study, table: pd.DataFrame, name: str, andes: dict[str, Any]) -> dict[str, Any]:
-    job.discard("summary.json", "front.png", "knee.png", "report.html", "contingencies.csv")
+    job.discard("summary.json", "front.png", "knee.png", "report.html", "contingencies.csv", UNITS)
     if len(table):
         columns, ranked = time_faults(job, study, table)
         table[list(columns)] = pd.DataFrame(columns)
         write_ranking(job, ranked)
+        add_causes(job, study, table)
     job.write_table(name, table)
     found = findings(study, table, long_window_s(job)) | {"andes": andes, "notices": job.notices}
     if len(table):

@@ -6,17 +6,17 @@ from pathlib import Path
 from ttc_gpu.config import RunConfig
 from ttc_gpu.config.paths import DATA, find_case
 from ttc_gpu.dynamics.case import read_case
-from ttc_gpu.engine.base_case import solve_base_case
 from ttc_gpu.engine.settings import check_steps
 from ttc_gpu.errors import InputError
 from ttc_gpu.front.andes_check import detailed_models
 from ttc_gpu.front.certify import check_certify
 from ttc_gpu.grid import Grid
 from ttc_gpu.inspection.stored_solution import AT_LIMITS, solved_at_limits
+from ttc_gpu.runs.existing import with_existing
 from ttc_gpu.security.columns import RESULT_COLUMNS
 from ttc_gpu.study.build import build_study
 from ttc_gpu.study.study import Study
-from ttc_gpu.text import column_key, naming
+from ttc_gpu.text import column_key
 
 
 def with_case(config: RunConfig) -> RunConfig:
@@ -41,29 +41,37 @@ def grid_of(config: RunConfig) -> Grid:
 
 
 def as_solved(config: RunConfig, grid: Grid) -> tuple[RunConfig, list[str]]:
-    """A bare case switches at its Mvar limits if its own tool did, unless the user says otherwise."""
-    system, keys = config.system, [word.partition("=")[0].lstrip("+") for word in config.origin.overrides]
-    chosen = config.case is None or {"system", "system.limits", "system.limits.mvar"} & set(keys)
-    if chosen or not solved_at_limits(grid, system.limits):
+    """With mvar=auto settled: plants switch at their Mvar limits if they did in the case's own tool."""
+    system = config.system
+    if system.limits.mvar != "auto":
         return config, []
-    system = replace(system, limits=replace(system.limits, mvar="switch"))
-    return replace(config, system=system), [
-        "The case was solved with generators at their Mvar limits, so those are on"
-    ]
+    switches = solved_at_limits(grid, system.limits)
+    system = replace(system, limits=replace(system.limits, mvar="switch" if switches else "constraint"))
+    notice = "The case was solved with generators at their Mvar limits, so those are on"
+    return replace(config, system=system), [notice] if switches else []
 
 
 def study_of(config: RunConfig, *, searched: bool = True, for_curves: bool = False) -> Study:
     """`build_study` says what the two flags mean."""
+    return with_existing(config, strict_study(config, searched=searched, for_curves=for_curves))
+
+
+def strict_study(config: RunConfig, *, searched: bool = True, for_curves: bool = False) -> Study:
+    """With no existing violation allowed."""
     check_certify(config.certify)
     grid, limits = grid_of(config), config.system.limits
+    config, switched = as_solved(config, grid)
     study = build_study(
         grid, config.system, config.fault, config.criteria, config, searched=searched, for_curves=for_curves
     )
-    with naming(config.system.case):
-        solve_base_case(study.grid, study.limits.switching)
+    study = replace(study, notices=(*study.notices, *switched))
     if config.verify.model == "detailed" and not study.model.detailed:
         detailed_models(study)  # refused now, and not after the search
-    if limits.mvar != "switch" and Path(config.system.case).parent != DATA and solved_at_limits(grid, limits):
+    if (
+        limits.mvar == "constraint"
+        and Path(config.system.case).parent != DATA
+        and solved_at_limits(grid, limits)
+    ):
         study = replace(
             study, notices=(*study.notices, f"The base case differs from the file's: {AT_LIMITS}")
         )

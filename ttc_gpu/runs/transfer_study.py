@@ -10,7 +10,8 @@ from ttc_gpu.engine import Solution
 from ttc_gpu.engine.base_case import solve_base_case
 from ttc_gpu.grid.lists.mon_file import read_mon
 from ttc_gpu.grid.lists.sub_file import read_sub
-from ttc_gpu.runs.resolve import as_solved, grid_of, study_of
+from ttc_gpu.runs.existing import with_existing
+from ttc_gpu.runs.resolve import as_solved, grid_of, strict_study
 from ttc_gpu.study.flows import Meters
 from ttc_gpu.study.sides import side_of, ties_between
 from ttc_gpu.study.study import Study
@@ -55,12 +56,11 @@ def transfer_of(config: RunConfig) -> Transfer:
             replace(config, fault=replace(config.fault, n1="all")),
             [*notices, "No fault is named, so the list is N-1"],
         )
-    study = study_of(replace(config, system=system), searched=False)
+    study = strict_study(replace(config, system=system), searched=False)
 
     grid, base = study.grid, solve_base_case(study.grid, study.limits.switching)
-    slack_p = float(base.p[0, grid.slack] + grid.buses.load_p[grid.slack])
     study, sink_by, ends_at = along(
-        replace(study, notices=(*study.notices, *notices)), source, sink, spec, slack_p
+        replace(study, notices=(*study.notices, *notices)), source, sink, spec, base
     )
     ties = ties_between(grid, source.buses, sink.buses)
     base_mw = float(Meters(grid, *ties).active_power(base).sum() * grid.base_mva)
@@ -73,4 +73,6 @@ def transfer_of(config: RunConfig) -> Transfer:
         )
         study = replace(study, notices=(*study.notices, notice))
     base_mw = base_mw if spec.base_mw is None else spec.base_mw
-    return Transfer(study, source.name, sink.name, sink_by, ends_at, base_mw, has_ties, meters)
+    return Transfer(
+        with_existing(config, study), source.name, sink.name, sink_by, ends_at, base_mw, has_ties, meters
+    )

@@ -23,7 +23,7 @@ RESULT_COLUMNS = (
     *("secure", "outcome", "unchecked_reason", "contingency", "binding", "binding_check", "margin", "checks"),
     *("pulled_back_mw", "slips_later", "slips_later_s", "holds", "cct_s", "cct_angle_s"),
     *("andes_verdict", "andes_angle_spread_deg", "andes_dip_s", "andes_flow_error_mw", "andes_binding"),
-    "andes_contingency",
+    *("andes_contingency", "also_binding"),
     *FIGURES,
     *(f"andes_{name}" for name in FIGURES),
 )

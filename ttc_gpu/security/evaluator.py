@@ -13,9 +13,21 @@ from numpy.typing import ArrayLike
 from ttc_gpu.arrays import Batch, Floats, Ints, join, put, take
 from ttc_gpu.criteria.base import Swings
 from ttc_gpu.criteria.checks import Checks
-from ttc_gpu.engine import BackendSpec, Batches, Cases, Engine, Solution, Status, Swing, Trace, make_engine
+from ttc_gpu.engine import (
+    BackendSpec,
+    Batches,
+    Cases,
+    Engine,
+    PowerFlow,
+    Solution,
+    Status,
+    Swing,
+    Trace,
+    make_engine,
+)
 from ttc_gpu.errors import InputError
 from ttc_gpu.security import memo
+from ttc_gpu.security.balancing import Balancer
 from ttc_gpu.security.cluster import Cluster
 from ttc_gpu.security.contingencies import Blame, worst
 from ttc_gpu.security.evaluation import Evaluation, Prefault
@@ -45,6 +57,7 @@ class Evaluator:
             np.concatenate([corridor.backwards for corridor in corridors]),
         )
         self._first_ties = np.cumsum([0, *(len(corridor.branches) for corridor in corridors[:-1])])
+        self._balancer = Balancer(study, self.engine) if study.balance else None
 
     def evaluate(self, x: ArrayLike, *, keep_margins: bool = False) -> Evaluation:
         """Each dispatch under every fault. Secure means secure for all."""
@@ -111,11 +124,30 @@ class Evaluator:
             return join([work(x[first : first + size]) for first in range(0, len(x), size)])
         return self._in_chunks(work, x, len(faults))
 
-    def before_fault(self, x: ArrayLike) -> Prefault:
-        """The first half of `evaluate`, after which a caller can choose the rows worth simulating."""
-        prefault = self._in_chunks(self._before, self._checked(x))
+    def before_fault(self, x: ArrayLike, *, balancing: bool = False) -> Prefault:
+        """The first half of `evaluate`, after which a caller can choose the rows worth simulating.
+
+        `balancing` first does what `balanced` does.
+        """
+        prefault = self._in_chunks(partial(self._before, balancing=balancing), self._checked(x))
         self.evaluations += len(prefault)
         return prefault
+
+    def balanced(self, x: ArrayLike) -> Floats:
+        """The dispatches, with their MW controls moved where the other units have no room to balance them."""
+        return self._in_chunks(lambda part: self._cases(part, True)[0], self._checked(x))
+
+    def cases(self, x: Floats) -> Cases:
+        """The engine's rows, with the balance shared among the units."""
+        return self._in_chunks(lambda part: self._cases(part, False)[1], x)
+
+    def sample(self, count: int, seed: int = 0) -> Floats:
+        """The study's Latin hypercube, balanced."""
+        return self.balanced(self.study.sample(count, seed))
+
+    @np.errstate(all="ignore")
+    def _cases(self, x: Floats, balancing: bool) -> tuple[Floats, Cases]:
+        return self._balancer(x, balancing) if self._balancer else (x, self.study.cases(x))
 
     def after_fault(self, prefault: Prefault, *, remember: bool = True) -> Evaluation:
         """Of a list of faults, the likeliest limiters go first, and a dispatch that fails meets no more."""
@@ -173,8 +205,10 @@ class Evaluator:
         return dispatches
 
     @np.errstate(all="ignore")  # rows that diverged hold anything; their status speaks for them
-    def _before(self, x: Floats, fault: Ints | None = None, duration_s: Floats | None = None) -> Prefault:
-        cases = self.study.cases(x)
+    def _before(
+        self, x: Floats, fault: Ints | None = None, duration_s: Floats | None = None, balancing: bool = False
+    ) -> Prefault:
+        x, cases = self._cases(x, balancing)
         if fault is not None:
             own_s = np.array([each.duration_s for each in self.study.model.faults])[fault]
             cases = replace(cases, fault=fault, duration_s=own_s if duration_s is None else duration_s)
@@ -183,9 +217,28 @@ class Evaluator:
         flows_mw *= np.where(flow.intact.converged, self.study.grid.base_mva, np.nan)[:, None]
         return Prefault(x, cases, flow.intact, flows_mw, self.checks.steady(x, cases, flow))
 
+    def steady_margins(self, x: Floats, fault: Ints) -> Floats:
+        """Of each dispatch under its own fault, with no transient run."""
+        return self._in_chunks(lambda rows: self._before(x[rows], fault[rows]).margins, np.arange(len(x)))
+
+    def examine(self, x: Floats, fault: Ints) -> tuple[Evaluation, Cases, PowerFlow, Swings]:
+        """As `evaluate_pairs`, with the margins and all that they came from. At most one chunk of rows."""
+        prefault = self._before(x, fault)
+        runs = Swings(self._simulate(prefault.cases, prefault.intact), fault)
+        return (
+            self._judged(prefault, runs.swing, True),
+            prefault.cases,
+            self.engine.power_flow(prefault.cases),
+            runs,
+        )
+
     @np.errstate(all="ignore")
     def _after(self, prefault: Prefault, keep_margins: bool) -> Evaluation:
-        fault, swing = prefault.cases.fault, self._simulate(prefault.cases, prefault.intact)
+        return self._judged(prefault, self._simulate(prefault.cases, prefault.intact), keep_margins)
+
+    @np.errstate(all="ignore")
+    def _judged(self, prefault: Prefault, swing: Swing, keep_margins: bool) -> Evaluation:
+        fault = prefault.cases.fault
         verdicts, names = self.checks.judge(prefault.margins, Swings(swing, fault)), self.checks.figure_names
         figures = verdicts.figures
         return Evaluation(
@@ -219,6 +272,8 @@ class Evaluator:
 
     def close(self) -> None:
         self.engine.close()
+        if self._balancer:
+            self._balancer.close()
 
     def __enter__(self) -> Self:
         return self

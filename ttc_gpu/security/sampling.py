@@ -31,7 +31,9 @@ def correlations(study: Study, flows_mw: Floats) -> pd.DataFrame:
 
 def screen_corridors(study: Study, threads: int | None) -> pd.DataFrame:
     with Evaluator(study, BackendSpec("cpu", threads=threads)) as evaluator:
-        return correlations(study, evaluator.before_fault(study.sample(SCREEN_SAMPLES)).flows_mw)
+        return correlations(
+            study, evaluator.before_fault(study.sample(SCREEN_SAMPLES), balancing=True).flows_mw
+        )
 
 
 def coupling_warnings(pairs: pd.DataFrame) -> list[str]:

@@ -1,29 +1,34 @@
 """From what the user wrote to a Study. Every refusal names its config key."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from math import isfinite
 
 import numpy as np
 
 from ttc_gpu.contingency.build import build_contingencies
 from ttc_gpu.contingency.settings import FaultSpec
+from ttc_gpu.dynamics.capability import capability_of
 from ttc_gpu.dynamics.devices import equipped
 from ttc_gpu.dynamics.inverters import FOLLOWING, FORMING
 from ttc_gpu.dynamics.settings import DynamicsSpec
 from ttc_gpu.engine import Excitation, Fault, Model
+from ttc_gpu.engine.base_case import solve_base_case
 from ttc_gpu.errors import InputError
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.lists.mon_file import Monitored, read_mon
 from ttc_gpu.grid.lists.sub_file import read_sub
 from ttc_gpu.models.library import built_in
 from ttc_gpu.notices import Kind, kind_of
+from ttc_gpu.study.balance import balance_notices, balance_of, outputs_of
 from ttc_gpu.study.controls import build_controls
+from ttc_gpu.study.exclusions import excluding
 from ttc_gpu.study.inverter_share import InverterShare
 from ttc_gpu.study.plants import plant_stacks, with_plants
 from ttc_gpu.study.ratings import build_limits, rating_notices
 from ttc_gpu.study.settings import ExcitationSpec, SystemSpec
 from ttc_gpu.study.study import Control, Corridor, Criteria, Limits, Study
+from ttc_gpu.study.unit_ranges import UnitRanges, cut_notices
 from ttc_gpu.text import naming
 from ttc_gpu.validation import band, require
 
@@ -58,6 +63,7 @@ def build_study(
         f"{system.case}: a study needs {machines}; give dynamics a dyr file or a machine CSV",
     )
     criteria.validate()
+    _validate(system)
     whole = with_plants(grid, system)
     subsystems = read_sub(system.sub, whole)
     mon = read_mon(system.mon, subsystems)
@@ -70,19 +76,54 @@ def build_study(
     faults, of_faults = build_contingencies(
         whole, fault, ties, criteria.window_s, subsystems, may_be_nothing=for_curves
     )
-    controls: tuple[Control, ...] = (UNMOVED,)
-    if searched or system.controls:
-        share = InverterShare.of(whole, system.inverters)
-        controls = tuple(map(share.control, build_controls(whole, system, detailed)))
+    faults, excluded, of_excluded = excluding(whole, system.exclude, faults)
     limits = build_limits(grid, system.limits, criteria.outage.rating, mon)
     model, notices = build_model(grid, system, faults, fault.start_s, criteria, dynamics, for_curves, limits)
+    with naming(system.case):
+        base = solve_base_case(model.grid, limits.switching)
+    share, ranges, ends = (
+        InverterShare.of(whole, system.inverters),
+        UnitRanges.unlimited(model.grid),
+        tuple[int, ...](),
+    )
+    if detailed and system.limits.unit_mw == "models":
+        capability = capability_of(model, base)
+        ranges, ends = UnitRanges(capability.p), capability.limits
+        notices += cut_notices(model, ranges.applied(model.grid), capability)
+        model = replace(model, grid=ranges.applied(model.grid))
+        given = None if system.limits.slack_mw is None else limits.slack_p
+        limits = replace(limits, slack_p=ranges.at_slack(model.grid, given))
+    controls: tuple[Control, ...] = (UNMOVED,)
+    if searched or system.controls:
+        ranges = ranges.of_whole_units(share)
+        own = build_controls(ranges.applied(whole), system, detailed)
+        controls = tuple(share.control(ranges.within(control, notices)) for control in own)
     study = Study(system.name, model, controls, corridors or (UNSHOWN,), limits, replace(criteria))
+    study = replace(study, excluded=excluded, range_limits=ends)
+    if system.balance == "shared" and (searched or system.controls or not for_curves):
+        driven = [unit for each in controls if each.kind == "generator_mw" for unit in each.targets.tolist()]
+        balance = balance_of(model.grid, outputs_of(model.grid, limits.slack_p, base), driven)
+        study, notices = replace(study, balance=balance), notices + balance_notices(model.grid, balance)
     notices += [*criteria.notices(study), *subsystems.notices]
-    notices += [*rating_notices(grid, system.limits, criteria.outage.rating, limits), *of_faults]
+    notices += [
+        *rating_notices(grid, system.limits, criteria.outage.rating, limits),
+        *of_faults,
+        *of_excluded,
+    ]
     own_mw = [spec for spec in system.controls.values() if None not in (spec.min, spec.max)]
     if system.limits.slack_mw is not None and len(own_mw) == len(controls):
         notices = [notice for notice in notices if kind_of(notice) is not Kind.MW_LIMITS_ASSUMED]
     return replace(study, notices=tuple(notices))
+
+
+def _validate(system: SystemSpec) -> None:
+    for key, given, choices in (
+        ("balance", system.balance, ("shared", "slack")),
+        ("limits.unit_mw", system.limits.unit_mw, ("models", "case")),
+    ):
+        require(given in choices, f"system.{key}: must be {' or '.join(choices)}, not {given!r}")
+    for key, value in asdict(system.existing).items():
+        require(0 <= value < 1, f"system.existing.{key}: must be a share from 0 to under 1, not {value}")
 
 
 def corridors_of(grid: Grid, system: SystemSpec, mon: Monitored) -> tuple[Corridor, ...]:

@@ -21,7 +21,10 @@ UNLIMITED = (-np.inf, np.inf)
 def build_limits(grid: Grid, spec: LimitsSpec, rating: str = "A", mon: Monitored | None = None) -> Limits:
     """`rating` is the one that holds after the outage."""
     require(rating in RATINGS, f"criteria.outage.rating: must be A, B or C, not {rating!r}")
-    for key, choices in (("mvar", ("constraint", "switch")), ("outage_mvar", ("limited", "unlimited"))):
+    for key, choices in (
+        ("mvar", ("auto", "constraint", "switch")),
+        ("outage_mvar", ("limited", "unlimited")),
+    ):
         given = getattr(spec, key)
         require(given in choices, f"system.limits.{key}: must be {' or '.join(choices)}, not {given!r}")
     buses, mon = np.arange(len(grid.buses)), mon or read_mon(None, Subsystems(grid))

@@ -39,6 +39,23 @@ class LimitsSpec(PickSpec):
     emergency_pu: dict[str, float] = field(default_factory=dict)  # ratings after the outage
     mvar: str = "constraint"  # or switch, from PV to PQ
     outage_mvar: str = "limited"  # or unlimited, as in the paper, if no voltage is checked after the outage
+    unit_mw: str = "models"  # cut to what governors and inverters allow; or case, as the files give them
+
+
+@dataclass
+class ExistingSpec:
+    """How far a check that the case already fails may go, under existing_violations=allow."""
+
+    tolerance: float = 0.02  # as a share of its limit, or of its band's width
+    damping: float = 0.002  # the same for a damping ratio, in its own units
+    cutoff: float = 0.03  # an overload with a smaller distribution factor does not limit
+
+
+@dataclass
+class ExcludeSpec:
+    contingencies: list[str] = field(default_factory=list)  # by name, with * for any text, or by a branch
+    branches: list[str] = field(default_factory=list)
+    buses: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -85,6 +102,9 @@ class SystemSpec:
     fault: FaultSpec = field(default_factory=FaultSpec)  # what the `fault` group starts from
     inverters: InverterSpec = field(default_factory=InverterSpec)  # in place of machines
     sharing: str = "auto"  # of a control's MW among its units: range or stored; auto goes by the model
+    balance: str = "shared"  # the imbalance and the losses, among the units; or slack, which takes them alone
+    existing: ExistingSpec = field(default_factory=ExistingSpec)
+    exclude: ExcludeSpec = field(default_factory=ExcludeSpec)
 
 
 @dataclass

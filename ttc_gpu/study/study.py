@@ -1,6 +1,6 @@
 """A study resolved against its grid: indices and per unit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,8 @@ from ttc_gpu.arrays import Flags, Floats, Ints
 from ttc_gpu.engine import Cases, Model
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.lists.mon_file import Monitored
+from ttc_gpu.study.balance import DistributedSlack
+from ttc_gpu.study.existing import Excluded, Existing
 from ttc_gpu.validation import positive, require
 
 LONGEST_WINDOW_S = 600.0
@@ -104,6 +106,11 @@ class Study:
     limits: Limits
     criteria: Criteria
     notices: tuple[str, ...] = ()  # what was simplified, ignored or set aside
+    balance: DistributedSlack | None = None  # None: the slack takes the imbalance and the losses
+    existing: Existing | None = None  # under existing_violations=allow
+    excluded: Excluded = field(default_factory=Excluded)
+    range_limits: tuple[int, ...] = ()  # those of its devices' limits at which a unit's MW range ends
+    must_hold: bool = False  # a pass counts only once the long run confirms it
 
     @property
     def grid(self) -> Grid:
@@ -163,6 +170,23 @@ class Study:
         for row, fault in zip(dead, self.model.faults, strict=True):
             row[list(fault.dead_buses)] = True
         return dead
+
+    def shifted_mw(self, x: Floats) -> Floats:
+        """Of each dispatch from the case's own: the transfer, or the larger of its rises and falls."""
+        change = (x - self.case_dispatch) * self.mw_per_unit
+        return np.maximum(change.clip(0).sum(axis=1), -change.clip(max=0).sum(axis=1))
+
+    @cached_property
+    def mw_per_unit(self) -> Floats:
+        """What one unit of each control adds to generation less load; of a transfer, what it shifts."""
+        load_mw = self.grid.buses.load_p * self.grid.base_mva
+        return np.array(
+            [
+                -load_mw[c.targets].sum() if c.kind == "load_scale" else c.kind != "capacitor_banks"
+                for c in self.controls
+            ],
+            dtype=float,
+        )
 
     def with_window(self, window_s: float) -> "Study":
         model, criteria = replace(self.model, end_s=window_s), replace(self.criteria, window_s=window_s)

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ttc_gpu.arrays import Floats, Ints
+from ttc_gpu.engine import Solution
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.model import GENERATOR
 from ttc_gpu.grid.validate import list_buses
+from ttc_gpu.study.balance import UnitOutputs, balance_notices, balance_of, outputs_of
 from ttc_gpu.study.settings import TransferSpec
 from ttc_gpu.study.sides import Side
 from ttc_gpu.study.study import Control, Study, TransferPath
@@ -39,10 +41,10 @@ class _Cap:
     up: float
 
 
-def _ranges(study: Study, slack_p: float) -> tuple[Floats, Floats, Floats, list[_Cap]]:
+def _ranges(study: Study, base: Solution) -> tuple[Floats, Floats, Floats, list[_Cap]]:
     """Each generator's output, floor and ceiling: a control's where it drives one alone, else the case's."""
-    grid, g = study.grid, study.grid.generators
-    p, low, high, caps = g.p.copy(), g.p_min.copy(), g.p_max.copy(), []
+    grid, outputs = study.grid, outputs_of(study.grid, study.limits.slack_p, base)
+    p, low, high, caps = outputs.p, outputs.low.copy(), outputs.high.copy(), []
     for control in study.controls:
         if control.kind == "generator_mw":
             units, lower, upper = (
@@ -56,9 +58,6 @@ def _ranges(study: Study, slack_p: float) -> tuple[Floats, Floats, Floats, list[
                 caps.append(
                     _Cap(control.name, units, max(p[units].sum() - lower, 0), max(upper - p[units].sum(), 0))
                 )
-    at_slack = (g.bus == grid.slack) & (np.array(g.kinds) == GENERATOR)
-    share = g.rating[at_slack] / g.rating[at_slack].sum()
-    p[at_slack], (low[at_slack], high[at_slack]) = share * slack_p, share * study.limits.slack_p[:, None]
     return p, low, high, caps
 
 
@@ -127,7 +126,7 @@ def _outside_ranges(study: Study) -> list[str]:
 
 
 def along(
-    study: Study, source: Side, sink: Side, spec: TransferSpec, slack_p: float
+    study: Study, source: Side, sink: Side, spec: TransferSpec, base: Solution
 ) -> tuple[Study, str, str]:
     """The study with the added MW as its one control, how the sink takes them, and what ends the path."""
     require(
@@ -140,7 +139,7 @@ def along(
     require(spec.order == "merit" or not spec.merit, "transfer.merit: give transfer.order=merit too")
     grid, both = study.grid, np.flatnonzero(source.buses & sink.buses).tolist()
     require(not both, f"source and sink: both hold bus {list_buses(grid, both)}")
-    p, low, high, caps = _ranges(study, slack_p)
+    p, low, high, caps = _ranges(study, base)
     # What one side of such a control gives, its other may take.
     shared = [
         cap
@@ -183,4 +182,10 @@ def along(
     control = Control(
         CONTROL, CONTROL, 0.0, float(path.mw[-1]), nothing.astype(np.int64), nothing, nothing, path=path
     )
-    return replace(study, controls=(control,), notices=(*study.notices, *_outside_ranges(study))), by, cause
+    notices = [*study.notices, *_outside_ranges(study)]
+    if study.balance:  # the losses fall on every unit but those whose control has a range for their total
+        outputs = UnitOutputs(p, np.minimum(low, p), np.maximum(high, p))
+        balance = balance_of(grid, outputs, [unit for cap in caps for unit in cap.members.tolist()])
+        notices = [each for each in notices if each not in balance_notices(grid, study.balance)]
+        study, notices = replace(study, balance=balance), notices + balance_notices(grid, balance)
+    return replace(study, controls=(control,), notices=tuple(notices)), by, cause

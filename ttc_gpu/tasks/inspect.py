@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from ttc_gpu.config import load_config
 from ttc_gpu.config.paths import portable
 from ttc_gpu.config.schema import RunConfig
 from ttc_gpu.contingency.settings import FaultSpec
@@ -26,7 +27,7 @@ from ttc_gpu.grid.lists.mon_file import read_mon
 from ttc_gpu.grid.lists.sub_file import read_sub
 from ttc_gpu.grid.readers.machine_table import TYPICAL
 from ttc_gpu.inspection.base_case import bus_table, suggest_corridors, violations
-from ttc_gpu.inspection.starter import starter_study
+from ttc_gpu.inspection.starter import has_detailed_models, starter_study
 from ttc_gpu.inspection.stored_solution import compare_with_stored
 from ttc_gpu.report.findings import count_words, models_run
 from ttc_gpu.runs.job import Job
@@ -94,7 +95,7 @@ def run(job: Job) -> Result:
     found |= {"stored_voltages": asdict(stored), "mvar": system.limits.mvar}
     found |= {"violations": len(violated), "corridors": corridors.to_dict("records")}
     try:
-        found["starter"] = _write_starter(job, grid, corridors, violated)
+        found["starter"] = _write_starter(job, grid, corridors)
     except InputError as obstacle:
         screen.say(f"No starter study was written: {obstacle}.", "yellow")
     return job.finish(buses, found, ok=True)
@@ -106,7 +107,7 @@ def _models(config: RunConfig, grid: Grid) -> tuple[Model, Sequence[str]]:
     return build_model(grid, config.system, (NO_EVENT,), FaultSpec.start_s, CriteriaSpec(), config)
 
 
-def _write_starter(job: Job, grid: Grid, corridors: pd.DataFrame, violated: pd.DataFrame) -> str | None:
+def _write_starter(job: Job, grid: Grid, corridors: pd.DataFrame) -> str | None:
     if job.folder is None:
         return None
     system, remarks = job.config.system, []
@@ -125,7 +126,10 @@ def _write_starter(job: Job, grid: Grid, corridors: pd.DataFrame, violated: pd.D
         remarks.append(
             "The case has no machine data, so machines.csv holds TYPICAL figures. Put in your own."
         )
-    keys, more = starter_study(grid, corridors, violated, system, job.config)
+    config, planning = job.config, load_config(["criteria=planning"]).criteria
+    if has_detailed_models(grid) and "model=classical" not in config.origin.overrides:
+        config = replace(config, model="detailed")
+    keys, more = starter_study(grid, corridors, system, config, planning, config.certify.window_factor)
     name, remarks = "my_" + re.sub(r"\W", "_", grid.name, flags=re.ASCII), remarks + more
     text = yaml.safe_dump(
         files | keys, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
@@ -143,7 +147,7 @@ def _write_starter(job: Job, grid: Grid, corridors: pd.DataFrame, violated: pd.D
 
 def _settings(config: RunConfig) -> list[str]:
     """Those of the models."""
-    words, stand_ins = ["model=detailed"] * (config.model == "detailed"), config.stand_ins
+    words, stand_ins = list[str](), config.stand_ins
     if isinstance(stand_ins, dict):
         stand_ins = "{" + ",".join(f"{name}:{to or 'none'}" for name, to in stand_ins.items()) + "}"
     words += [f"stand_ins={stand_ins}"] * (stand_ins != "none")

@@ -1,16 +1,19 @@
 """task=optimize: search for the front, certify it, and check it in ANDES."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from ttc_gpu.front.loop import Found
+from ttc_gpu.report.existing import ADVICE
 from ttc_gpu.report.findings import describe_point, show_points
 from ttc_gpu.report.shortfalls import advice, shortfalls
 from ttc_gpu.report.tables import add_long_run, checked_table
 from ttc_gpu.runs.checkpoint import checkpointed
 from ttc_gpu.runs.clearing_times import time_faults, write_ranking
 from ttc_gpu.runs.compute import compute_front
+from ttc_gpu.runs.existing import existing_of
 from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.page_data import write_page
 from ttc_gpu.runs.publish import all_checked, check_in_andes, publish
@@ -67,7 +70,8 @@ def find_front(
         screen.say(f"Left out, as no pull made them pass the float64 recheck: {front.unrecovered}.", "yellow")
     job.discard("least_violating.csv")
     if found.archive is None:
-        summary |= {"least_violating": _show_least_violating(job, study, found, engine)}
+        judged = replace(study, must_hold="must_hold" in computed.counts)
+        summary |= {"least_violating": _show_least_violating(job, judged, found, engine)}
     elif not len(table):
         screen.say("No secure dispatch is left after the recheck.", "bold red")
     return table, summary, all_checked(job, table, summary["andes"])
@@ -120,6 +124,9 @@ def _show_least_violating(job: Job, study: Study, found: Found, engine: str) -> 
         job.screen.say("\n  ".join([f"{who} misses:", *(point[key] or ["nothing"])]))
     for line in advice(study, nearest):
         job.screen.say(line)
+    if point["own_dispatch_shortfalls"] and study.existing is None:
+        job.note([ADVICE])
+        job.existing = existing_of(job.config, study)
     point["failing_contingencies"] = ranked.loc[ranked["least_margin"] < 0, "contingency"].tolist()
     if len(study.model.faults) > 1:
         job.screen.frame(ranked[ranked["least_margin"] < 0].drop(columns="points_limited"))

@@ -25,7 +25,7 @@ def draw_samples(job: Job, study: Study) -> Evaluation:
         job.timed("sample"),
         job.screen.progress("Sampling"),
     ):
-        samples = evaluator.evaluate(study.sample(config.samples, config.seed))
+        samples = evaluator.evaluate(evaluator.sample(config.samples, config.seed))
         return recheck(study, samples, config.backend, config.certify)[0]
 
 

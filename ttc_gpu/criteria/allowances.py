@@ -1,0 +1,80 @@
+"""How existing violations and exclusions change a study's margins."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ttc_gpu.arrays import Flags, Floats, Ints
+from ttc_gpu.criteria.base import Column, Criterion, SteadyCriterion
+from ttc_gpu.engine import Cases, PowerFlow
+from ttc_gpu.study.existing import INTACT
+from ttc_gpu.study.study import Study
+
+
+class Allowances:
+    """Of one criterion. An allowed check's margin counts from the case's own, less the tolerance.
+
+    The tables are [contingencies, the columns that have an allowance under any].
+    """
+
+    def __init__(self, criterion: Criterion) -> None:
+        study, columns = criterion.study, criterion.columns
+        self._criterion, self._study, existing = criterion, study, study.existing
+        self._excluded = np.flatnonzero([is_excluded(study, column) for column in columns])
+        place = _places(columns) if existing else {}
+        # A poorly damped swing is allowed by its frequency, which criteria/damping.py does.
+        own = [
+            v for v in (existing.violations if existing else ()) if (v.check, v.where) in place and not v.hz
+        ]
+        self._columns, at = np.unique([place[v.check, v.where] for v in own], return_inverse=True)
+        shape, faults = (len(study.model.faults), len(self._columns)), _indices(study.fault_names)
+        self._missed, self._per_mw = np.full(shape, np.nan), np.zeros(shape)
+        self._direction = np.zeros(shape, dtype=complex)
+        for violation, column in zip(own, at.tolist(), strict=True):
+            assert existing
+            rows: Any = (
+                slice(None) if violation.contingency == INTACT else faults.get(violation.contingency, [])
+            )
+            margin = existing.margin(violation, study.criteria.window_s)
+            self._missed[rows, column] = max(-margin, 0) if margin < np.inf else np.nan
+            self._per_mw[rows, column], self._direction[rows, column] = violation.per_mw, violation.direction
+        self._tolerance = existing.tolerance if existing else 0.0
+
+    def steady(self, margins: Floats, x: Floats, cases: Cases, flow: PowerFlow) -> Floats:
+        if len(self._columns):
+            assert isinstance(self._criterion, SteadyCriterion)
+            fault, directions = cases.fault, self._criterion.directions(cases, flow)
+            same_way: Flags | bool = True
+            if directions is not None:
+                same_way = (directions[:, self._columns] * self._direction[fault].conj()).real > 0
+            # One under the cut-off still limits if it rises faster than that further on.
+            unmoved = self._per_mw[fault] * self._study.shifted_mw(x)[:, None]
+            self._allow(margins, fault, np.maximum(self._tolerance, unmoved), same_way)
+        return self._finished(margins)
+
+    def in_swing(self, margins: Floats, fault: Ints, completed: Flags) -> Floats:
+        """A run that slips or is cut short is excused nothing."""
+        if len(self._columns):
+            self._allow(margins, fault, self._tolerance, completed[:, None])
+        return self._finished(margins)
+
+    def _allow(self, margins: Floats, fault: Ints, tolerance: Floats | float, applies: Flags | bool) -> None:
+        margins[:, self._columns] += np.nan_to_num(self._missed[fault] + tolerance) * applies
+
+    def _finished(self, margins: Floats) -> Floats:
+        if len(self._excluded):
+            margins[:, self._excluded] = np.inf
+        return np.where(margins >= 0, np.inf, margins) if self._criterion.binds_only_when_broken else margins
+
+
+def is_excluded(study: Study, column: Column) -> bool:
+    return column.bus in study.excluded.buses or column.branch in study.excluded.branches
+
+
+def _places(columns: Sequence[Column]) -> dict[tuple[str, str], int]:
+    return {(column.check, column.where): n for n, column in enumerate(columns)}
+
+
+def _indices(names: Sequence[str]) -> dict[str, int]:
+    return {name: n for n, name in enumerate(names)}

@@ -1,0 +1,71 @@
+"""A study under existing_violations=allow: what its case already fails is listed, and set apart."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ttc_gpu.config import RunConfig
+from ttc_gpu.criteria.thermal import Thermal
+from ttc_gpu.front.certify import SPARE_MARGIN, fine_backend, judging
+from ttc_gpu.report.existing import existing_notices
+from ttc_gpu.security.distribution import distribution_factors
+from ttc_gpu.security.evaluator import Evaluator
+from ttc_gpu.security.existing import Survey
+from ttc_gpu.security.long_run import LongRun
+from ttc_gpu.study.build import UNMOVED
+from ttc_gpu.study.existing import INTACT, Existing, Violation
+from ttc_gpu.study.study import Study
+
+NONE_SURVIVED = (
+    "The case's own dispatch survives no contingency of the list, so none is left out: a dispatch must "
+    "survive them all"
+)
+
+
+def with_existing(config: RunConfig, study: Study) -> Study:
+    return allowing(config, study) if config.existing_violations == "allow" else study
+
+
+def allowing(config: RunConfig, study: Study) -> Study:
+    existing = existing_of(config, study)
+    left_out = {each.contingency for each in existing.left_out}
+    faults = tuple(fault for fault in study.model.faults if fault.name not in left_out)
+    if not faults:
+        reasons = "; ".join(dict.fromkeys(each.reason for each in existing.left_out[:3]))
+        study = replace(study, notices=(*study.notices, f"{NONE_SURVIVED} ({reasons})"))
+        faults, existing = study.model.faults, replace(existing, left_out=())
+    notices = (*study.notices, *existing_notices(existing))
+    return replace(study, model=replace(study.model, faults=faults), existing=existing, notices=notices)
+
+
+def existing_of(config: RunConfig, study: Study) -> Existing:
+    """At the case's own dispatch, whatever the controls' ranges, and by all that certifies a limit."""
+    backend, spec = replace(config.backend.on_cpu(), ray=None), config.system.existing
+    own, survey = replace(study, controls=(UNMOVED,)), Survey(2 * SPARE_MARGIN)
+    with judging(own, backend, replace(config.certify, window_factor=1)) as judges:
+        for judge in reversed(judges):
+            survey.add(judge)
+    if config.certify.window_factor > 1:
+        for each in (fine_backend(backend, config.certify), backend):
+            with LongRun(own, each, config.certify.window_factor) as long_run:
+                survey.add(long_run, is_long_run=True)
+    with Evaluator(study, backend) as evaluator:
+        violations = _with_factors(evaluator, survey.violations, spec.cutoff)
+    left_out, window_s = tuple(survey.left_out), study.criteria.window_s
+    return Existing(tuple(violations), left_out, window_s, spec.tolerance, spec.damping, spec.cutoff)
+
+
+def _with_factors(evaluator: Evaluator, violations: list[Violation], cutoff: float) -> list[Violation]:
+    study, thermal = evaluator.study, evaluator.checks.of(Thermal)
+    places = {(column.check, column.where): n for n, column in enumerate(thermal.columns)}
+    faults = {name: n for n, name in enumerate(study.fault_names)} | {INTACT: 0}
+    rows = [n for n, each in enumerate(violations) if (each.check, each.where) in places]
+    at = [places[violations[n].check, violations[n].where] for n in rows]
+    fault = np.array([faults[violations[n].contingency] for n in rows], dtype=np.int64)
+    factors = distribution_factors(evaluator, study.case_dispatch, [thermal.columns[n] for n in at], fault)
+    ratings_mva = np.r_[study.limits.current, study.limits.emergency] * study.grid.base_mva
+    violations = list(violations)
+    for row, column, factor in zip(rows, at, factors.tolist(), strict=True):
+        per_mw = cutoff / ratings_mva[column] if abs(factor) < cutoff else 0.0
+        violations[row] = replace(violations[row], factor=factor if factor == factor else None, per_mw=per_mw)
+    return violations

@@ -1,0 +1,45 @@
+"""`system.exclude`: the contingencies, branches and buses that a user takes out of a study."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+
+from ttc_gpu.engine import Contingency
+from ttc_gpu.errors import InputError, nearest
+from ttc_gpu.grid import Grid
+from ttc_gpu.study.existing import Excluded
+from ttc_gpu.study.settings import ExcludeSpec
+from ttc_gpu.text import naming
+from ttc_gpu.validation import require
+
+
+def excluding(
+    grid: Grid, spec: ExcludeSpec, faults: Sequence[Contingency]
+) -> tuple[tuple[Contingency, ...], Excluded, list[str]]:
+    """The contingencies that remain, the elements that are not checked, and notices of both."""
+    with naming("system.exclude.contingencies"):
+        dropped = {name for entry in spec.contingencies for name in _named(grid, entry, faults)}
+        require(len(dropped) < len(faults), "no contingency would be left")
+    with naming("system.exclude.branches"):
+        branches = sorted({grid.branch(name)[0] for name in spec.branches})
+    with naming("system.exclude.buses"):
+        buses = sorted({grid.bus(name) for name in spec.buses})
+    lists = {
+        "NOT studied: ": [fault.name for fault in faults if fault.name in dropped],
+        "NOT checked: the rating of branch ": [*map(grid.branch_name, branches)],
+        "NOT checked: the voltage and Mvar at bus ": [grid.buses.ids[bus] for bus in buses],
+    }
+    notices = [f"Excluded, and so {what}{'; '.join(names)}" for what, names in lists.items() if names]
+    kept = tuple(fault for fault in faults if fault.name not in dropped)
+    return kept, Excluded(tuple(buses), tuple(branches)), notices
+
+
+def _named(grid: Grid, entry: str, faults: Sequence[Contingency]) -> list[str]:
+    """A list's label stands for each place at which it is faulted, and a branch for its outage alone."""
+    pattern = re.compile(".*".join(map(re.escape, entry.strip().split("*"))) + "([,:] .*)?", re.IGNORECASE)
+    names = [fault.name for fault in faults if pattern.fullmatch(fault.name)]
+    with suppress(InputError):
+        branch = grid.branch(entry)[0]
+        names += [fault.name for fault in faults if fault.trip == (branch,)]
+    require(names, f"no contingency {entry}{nearest(entry, [fault.name for fault in faults])}")
+    return names

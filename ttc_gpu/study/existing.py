@@ -1,0 +1,48 @@
+"""What the case fails before any transfer is added, and what the user has excluded."""
+
+from dataclasses import dataclass
+
+INTACT = "none"  # in place of a contingency, for a check that is the same under all
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A check that the case's own dispatch fails, and that limits only once it gets worse."""
+
+    contingency: str
+    check: str
+    where: str
+    margin: float  # in the window
+    long_run_margin: float  # the least of that and the long run's
+    size: str  # in words
+    direction: complex = 0  # the side of its band, or its current; on the other side, the limit holds whole
+    hz: float | None = None  # of a poorly damped swing
+    factor: float | None = None  # a branch's distribution factor
+    per_mw: float = 0.0  # under the cut-off: the margin that each MW shifted may cost
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A contingency that the case's own dispatch does not survive."""
+
+    contingency: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Existing:
+    violations: tuple[Violation, ...]
+    left_out: tuple[LeftOut, ...]
+    window_s: float
+    tolerance: float
+    damping_tolerance: float
+    cutoff: float
+
+    def margin(self, violation: Violation, window_s: float) -> float:
+        return violation.long_run_margin if window_s > self.window_s else violation.margin
+
+
+@dataclass(frozen=True)
+class Excluded:
+    buses: tuple[int, ...] = ()
+    branches: tuple[int, ...] = ()
