@@ -40,6 +40,7 @@ settings (the default first):
   stand_ins=none|auto|{ST1C:SEXS}     for models that the library lacks; model_files=FILE.py adds yours
   load_model=impedance|current|power  or shares, such as {motor:0.3,current:0.7}
   criteria=paper|operational|planning 5 s and 360 degrees; 15 s and 180; or damping, frequency and recovery
+  existing_violations=fail|allow      allow lists what the case already fails; it limits only if it gets worse
   fault.duration_s=0.12               also fault.bus=16, fault.trip=[15-16], fault.trip_generators=[30]
   fault=n1|n1_corridors|[16-17,...]   contingency lists; secure means secure for all
        |list.con|list.csv             with system.sub=FILE.sub and system.mon=FILE.mon

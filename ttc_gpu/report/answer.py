@@ -67,22 +67,27 @@ def _criteria(study: Study) -> str:
     )
 
 
-def basis_table(study: Study, summary: dict[str, Any]) -> dict[str, Any]:
+def basis_table(study: Study, summary: dict[str, Any], checked: str | None = None) -> dict[str, Any]:
+    """`checked` says what confirmed the answer, where that is no front."""
     model, andes, faults = study.model, summary["andes"], study.model.faults
     left_out = [name for criterion in checks_of(study).criteria for name in criterion.unchecked()]
+    if study.existing and study.existing.left_out:
+        left_out.append(f"the {len(study.existing.left_out):,} left out under Existing violations")
     omitted = ", ".join([*left_out, "any other contingency"])
     omitted = omitted[0].upper() + omitted[1:]
     omissions = sum(" NOT " in notice for notice in summary["notices"])
     classical = "Classical machines, a first look: detailed models can move a limit either way"
-    counts = f"{summary['secure_points']} of {summary['points']} points are secure"
-    secure = f"{counts} ({outcome_words(summary['outcomes'])}). All were rechecked in float64."
+    if checked is None:
+        counts = f"{summary['secure_points']} of {summary['points']} points are secure"
+        secure = f"{counts} ({outcome_words(summary['outcomes'])}). All were rechecked in float64."
+        checked = f"{secure} {andes_words(andes)}"
     rows = {
         "Models": f"Detailed: {count_words(model)}" if model.detailed else classical,
         "Contingencies": faults[0].name
         if len(faults) == 1
         else f"{len(faults):,}, and a dispatch must pass all",
         "Criteria": _criteria(study),
-        "Checked": f"{secure} {andes_words(andes)}",
+        "Checked": checked,
         "Not checked": f"{omitted}. {only_limiting(andes)}"
         + f" Assumptions names {omissions} more." * bool(omissions),
     }

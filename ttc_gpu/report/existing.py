@@ -70,13 +70,32 @@ def quoted_with(existing: Existing | None) -> str:
     return f", with {violations} allowed and {left_out} left out"
 
 
+def existing_words(existing: Existing, is_allowed: bool) -> list[str]:
+    """Above the report's table."""
+    if not (existing.violations or existing.left_out):
+        return ["The case's own dispatch passes every check under every contingency."]
+    checks = _counted(len(existing.violations), "check", "checks")
+    lost = _counted(len(existing.left_out), "contingency", "contingencies")
+    found = f"With nothing moved, the case fails {checks} and does not survive {lost}."
+    meaning = (
+        "The limit does not cure them: it is how far the transfer goes before anything new fails, or one of "
+        "these gets worse."
+        if is_allowed
+        else "The treatment is what existing_violations=allow would give each."
+    )
+    return [
+        f"{found} {meaning}",
+        "Each element stands once, under its worst contingency; existing.csv has all.",
+    ]
+
+
 def existing_notices(existing: Existing) -> list[str]:
     notices = []
     if existing.violations:
         elements = dict.fromkeys(f"{each.check} {_element(each)}".strip() for each in existing.violations)
         notices.append(
             f"The case's own dispatch already fails {_counted(len(existing.violations), 'check', 'checks')}, "
-            f"which limit only where they get worse (all are in existing.csv): {listed([*elements])}"
+            f"and such a check limits only where it gets worse (all are in existing.csv): {listed([*elements])}"
         )
     if existing.left_out:
         names = [f"[{each.contingency}: {each.reason}]" for each in existing.left_out]

@@ -251,6 +251,20 @@ def andes_words(andes: dict[str, Any]) -> str:
     return words + "."
 
 
+def checked_by(study: Study, andes: dict[str, Any], step_s: float, long_run_s: float) -> str:
+    """What stands behind a transfer's limit, whether or not ANDES could run it."""
+    count = len(study.model.faults)
+    under = "its contingency" if count == 1 else f"all {count:,} contingencies"
+    ours = (
+        f"ttc's own engine confirmed the limit on the {model_words(study.model)}, in float64 with steps of "
+        f"at most {1e3 * step_s:g} ms, for {long_run_s:g} s, under {under}."
+    )
+    if andes["gaps"]:
+        return f"{andes_words(andes)} No other simulator has checked it: {ours}"
+    rerun = "It was not rerun in ANDES; verify=1 does that." if andes["not_run"] else andes_words(andes)
+    return f"{ours} {rerun}"
+
+
 def _show_failures(screen: Screen, study: Study, table: pd.DataFrame) -> None:
     failed = table[table["outcome"] == FAILED]
     for row, point in failed.head(LISTED_ROWS).iterrows():

@@ -1,35 +1,6 @@
-// Draws `run`, which page.py defines.
-const byId = (id) => document.getElementById(id);
-const add = (parent, tag, text = "") =>
-  parent.appendChild(Object.assign(document.createElement(tag), { textContent: text }));
-// Plotly reads a few tags in its labels.
-const label = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
-const shown = (value) => (typeof value === "number" ? String(+value.toPrecision(6)) : String(value ?? ""));
+// Draws the front of `run`, which page.py defines.
 const column = (name) => run.points.data.map((row) => row[run.points.columns.indexOf(name)]);
-const options = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["sendChartToCloud"] };
-const layout = (x, y, more) => ({
-  xaxis: { title: { text: label(x) } },
-  yaxis: { title: { text: label(y) } },
-  margin: { t: 25, r: 10 },
-  colorway: run.colours.series,
-  ...more,
-});
 let picked = run.first;
-
-function fill(id, { columns, data }) {
-  const table = byId(id);
-  table.replaceChildren();
-  const figures = columns.map((_, at) => data.length && data.every((row) => /^-?[\d,.]*$/.test(shown(row[at]))));
-  for (const [tag, rows] of [["th", columns.length ? [columns] : []], ["td", data]]) {
-    for (const row of rows) {
-      const line = add(table, "tr");
-      row.forEach((cell, at) => add(line, tag, shown(cell)).classList.toggle("figure", Boolean(figures[at])));
-    }
-  }
-}
-
-const say = (id, lines) => lines.forEach((text) => add(byId(id), "p", text));
-const spaced = ({ columns, data }) => ({ columns: columns.map((name) => name.replaceAll("_", " ")), data });
 
 function area(name, polygons, fillcolor) {
   const closed = (axis) => polygons.flatMap((corners) => [...corners, corners[0]].map((c) => c[axis]).concat(null));
@@ -87,30 +58,18 @@ function pick(row) {
     pair.forEach((cell) => add(line, "span", shown(cell)));
   }
 
-  const curves = run.curves[row] ?? { angles: [], voltages: [] };
-  const lines = (series) => series.map(([name, y]) => ({ name: label(name), x: curves.t, y, mode: "lines" }));
-  const dip = { type: "line", xref: "paper", x0: 0, x1: 1, y0: run.dip_pu, y1: run.dip_pu, line: { dash: "dot" } };
-  Plotly.react("swing", lines(curves.angles), layout("Time (s)", "Angle from the centre of inertia (°)"), options);
-  Plotly.react("voltage", lines(curves.voltages), layout("Time (s)", "Voltage (pu)", { shapes: [dip] }), options);
+  drawCurves(run.curves[row]);
   drawPlane();
 }
 
-document.title = byId("title").textContent = run.title;
-byId("config").textContent = run.config;
-say("answer", run.answer);
 say("warnings", run.warnings);
 say("nomogram", run.nomogram_words);
-fill("limits", run.limits);
-fill("basis", run.basis);
 if (run.equations) {
   byId("operating").hidden = false;
   say("evidence", run.equations.words);
   const data = run.equations.equations.map(({ name, text, headroom }) => [name, text.replace(/<=(?= \S+$)/, "≤"), headroom.toFixed(1)]);
   fill("equations", { columns: data.length ? ["Guards against", "Equation", "Headroom in the case"] : [], data });
 }
-byId("extent").textContent = `${run.diagram.whole ? "The whole grid" : "The buses nearest them"}, not to scale.`;
-drawDiagram(byId("diagram"), run.diagram, run.corridors, run.colours.series);
-run.assumptions.forEach((text) => add(byId("assumptions"), "li", text));
 run.pairs.forEach((pair) => add(byId("pair"), "option", pair.map((index) => run.corridors[index]).join(" and ")));
 byId("pair").hidden = run.pairs.length < 2;
 fill("limiters", run.limiters);
@@ -119,7 +78,3 @@ pick(picked);
 byId("plane").on("plotly_click", ({ points }) => pick(points[0].customdata));
 byId("pair").onchange = drawPlane;
 byId("row").oninput = ({ target }) => pick(target.value - 1);
-// A plot keeps the screen's width on paper unless it is told another.
-const sizePlots = (width) => document.querySelectorAll(".plot").forEach((plot) => Plotly.relayout(plot, { width }));
-addEventListener("beforeprint", () => sizePlots(670));
-addEventListener("afterprint", () => sizePlots(null));

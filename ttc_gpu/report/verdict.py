@@ -6,6 +6,7 @@ import numpy as np
 
 from ttc_gpu.criteria.checks import checks_of
 from ttc_gpu.engine import Cases, Engine, Solution, Status
+from ttc_gpu.report.existing import quoted_with
 from ttc_gpu.report.shortfalls import shortfalls
 from ttc_gpu.security.columns import evaluation_table
 from ttc_gpu.security.evaluation import Evaluation
@@ -27,6 +28,7 @@ def verdict_of(study: Study, one: Evaluation) -> dict[str, Any]:
         "verdict": VERDICTS.get(row["outcome"], "insecure"),
         "status": Status(one.status[0]).name.lower().replace("exciter_range", "starts_outside_limits"),
         **{name: row[name] for name in (*FIGURES, *checks_of(study).figure_names)},
+        "quoted_with": quoted_with(study.existing),
         "shortfalls": shortfalls(study, one),
         "violations": [names[column] for column in np.argsort(margins, kind="stable") if margins[column] < 0],
     }
@@ -54,7 +56,7 @@ def swing_words(study: Study, found: dict[str, Any]) -> str:
 
 def verdict_words(found: dict[str, Any]) -> str:
     if found["verdict"] != "insecure":
-        return "Secure." if found["secure"] else "Unchecked, and so not secure."
+        return f"Secure{found['quoted_with']}." if found["secure"] else "Unchecked, and so not secure."
     broken = found["violations"]
     more = f"; and {len(broken) - LISTED} more" * (len(broken) > LISTED)
     return f"Not secure: it fails on {'; '.join(broken[:LISTED])}{more}."

@@ -8,6 +8,7 @@ from ttc_gpu.criteria.checks import checks_of
 from ttc_gpu.engine import Batches
 from ttc_gpu.errors import InputError
 from ttc_gpu.front.certify import recheck
+from ttc_gpu.report.existing import quoted_with
 from ttc_gpu.report.findings import models_run, unchecked_words
 from ttc_gpu.report.tables import add_check, checked_table, own_columns
 from ttc_gpu.runs.job import Job
@@ -53,7 +54,8 @@ def run(job: Job, points: Points | None = None) -> Result:
 
     counts = count_outcomes(table["outcome"])
     secure, causes = counts[PASSED], table.loc[table["outcome"] == FAILED, "binding_check"].value_counts()
-    screen.say(f"{secure:,} of {len(table):,} dispatches are secure ({outcome_words(counts)}).")
+    said = f"{secure:,} of {len(table):,} dispatches are secure ({outcome_words(counts)})"
+    screen.say(f"{said}{quoted_with(study.existing)}.")
     for cause, count in causes.items():
         screen.say(f"  {count:,} fail on {cause}")
     for line in unchecked_words(table):
