@@ -123,7 +123,10 @@ def whole_digest(study: Study) -> str:
 
 def correctable_parts(study: Study) -> set[str]:
     """The parts of a fingerprint that an earlier release may have had otherwise for the same settings."""
-    parts, faults = {CURVE, "dynamic models"} if study.model.devices else set(), study.model.faults
+    parts, faults = (
+        {CURVE, "dynamic models", "controls"} if study.model.devices else set(),
+        study.model.faults,
+    )
     if len(faults) > 1 or faults[0].timeline:
         parts |= {"faults", "generator trips", "load trips", "timed events", "dynamic models"}
     return parts

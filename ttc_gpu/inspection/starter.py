@@ -1,13 +1,13 @@
 """A first study of a case: the one that a planner would run, about a fault that the case survives."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ttc_gpu.arrays import Flags
+from ttc_gpu.arrays import Flags, Floats, Ints
 from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.criteria.registry import CriteriaSpec
 from ttc_gpu.dynamics.settings import DynamicsSpec
@@ -24,8 +24,15 @@ from ttc_gpu.study.build import UNMOVED, build_study, corridors_of
 from ttc_gpu.study.settings import LimitsSpec, SystemSpec
 from ttc_gpu.study.study import Study
 
-MOST_CONTROLS, MOST_TRIPS = 12, 4
+MOST_CONTROLS, MOST_TRIPS, MOST_ON_A_SIDE = 12, 4, 3
 DURATIONS_S = (0.1, 0.05)
+
+
+@dataclass(frozen=True)
+class Starter:
+    keys: dict[str, Any]  # of a system file
+    remarks: list[str]
+    transfer: list[str]  # source= and sink= of one that loads the first corridor; empty if none is found
 
 
 def _survives(study: Study, window_factor: float) -> Flags:
@@ -53,8 +60,8 @@ def starter_study(
     dynamics: DynamicsSpec,
     criteria: CriteriaSpec,
     window_factor: float,
-) -> tuple[dict[str, Any], list[str]]:
-    """The keys of a system file, and remarks on them. With model=detailed it falls back on classical."""
+) -> Starter:
+    """With model=detailed it falls back on classical."""
     if corridors.empty:
         raise InputError("every branch is radial, so there is no corridor to suggest")
     # The mon file's interfaces are the corridors that its user cares about.
@@ -85,13 +92,15 @@ def starter_study(
     keys["fault"] = next(each for each in faults if each.pop("name") == fault.name)
     if any(control.bend is not None for control in study.controls):
         keys["sharing"] = system.sharing
+    slopes = _shift_factors(study)
     if len(study.controls) > MOST_CONTROLS:
-        keys["generators"] = {"buses": _most_effective(study)}
+        most = np.argsort(-np.abs(slopes).sum(axis=1) * study.span, kind="stable")[:MOST_CONTROLS]
+        keys["generators"] = {"buses": _buses(study, np.sort(most))}
         remarks.append(
             f"`generators` holds the {MOST_CONTROLS} that move the corridors most, and the others balance "
             "them; without it, all are controls."
         )
-    return keys, remarks
+    return Starter(keys, remarks, _transfer(study, slopes[:, 0]))
 
 
 def _faults(grid: Grid, system: SystemSpec) -> list[dict[str, Any]]:
@@ -116,12 +125,30 @@ def _faults(grid: Grid, system: SystemSpec) -> list[dict[str, Any]]:
     ]
 
 
-def _most_effective(study: Study) -> list[str]:
-    """By the change in corridor flows over each one's range, against all the other units together."""
+def _shift_factors(study: Study) -> Floats:
+    """[controls, corridors], against all the controls together."""
     base, step = study.base_dispatch, 0.01 * study.span
     with Evaluator(replace(study, balance=None), BackendSpec("cpu")) as evaluator:
         flows = evaluator.before_fault(np.vstack([base, base + np.diag(step)])).flows_mw
     slopes = np.nan_to_num((flows[1:] - flows[0]) / step[:, None])
-    effect = np.abs(slopes - np.average(slopes, axis=0, weights=study.span)).sum(axis=1) * study.span
-    best = np.sort(np.argsort(-effect, kind="stable")[:MOST_CONTROLS])
-    return [study.grid.buses.ids[study.grid.generators.bus[study.controls[n].targets[0]]] for n in best]
+    return slopes - np.average(slopes, axis=0, weights=study.span)
+
+
+def _buses(study: Study, controls: Ints) -> list[str]:
+    return [study.grid.buses.ids[study.grid.generators.bus[study.controls[n].targets[0]]] for n in controls]
+
+
+def _transfer(study: Study, slopes: Floats) -> list[str]:
+    """Between the areas that the first corridor joins, or else the plants that can load it most."""
+    grid, first = study.grid, study.corridors[0]
+    ends = np.stack([grid.branches.from_bus, grid.branches.to_bus])[:, first.branches]
+    sides = [{grid.buses.areas[bus] for bus in own} for own in np.where(first.backwards, ends[::-1], ends)]
+    if all(len(side) == 1 for side in sides) and sides[0] != sides[1]:
+        return [f"{key}=area:{side.pop()}" for key, side in zip(("source", "sink"), sides, strict=True)]
+    words = []
+    for key, end in (("source", study.upper), ("sink", study.lower)):
+        gain_mw = slopes * (end - study.base_dispatch)
+        best = np.argsort(-gain_mw, kind="stable")[:MOST_ON_A_SIDE]
+        if buses := _buses(study, best[gain_mw[best] > 1e-3]):
+            words.append(f"{key}=[{','.join(buses)}]")
+    return words if len(words) == 2 else []

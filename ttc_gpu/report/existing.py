@@ -95,7 +95,7 @@ def existing_notices(existing: Existing) -> list[str]:
         elements = dict.fromkeys(f"{each.check} {_element(each)}".strip() for each in existing.violations)
         notices.append(
             f"The case's own dispatch already fails {_counted(len(existing.violations), 'check', 'checks')}, "
-            f"and such a check limits only where it gets worse (all are in existing.csv): {listed([*elements])}"
+            f"each limiting only where it gets worse (all are in existing.csv): {listed([*elements])}"
         )
     if existing.left_out:
         names = [f"[{each.contingency}: {each.reason}]" for each in existing.left_out]

@@ -63,7 +63,7 @@ def balance_of(grid: Grid, outputs: UnitOutputs, driven: Sequence[int]) -> Distr
 def balance_notices(grid: Grid, balance: DistributedSlack) -> list[str]:
     others = np.count_nonzero(balance.shares & (grid.generators.bus != grid.slack))
     words = (
-        f"The slack and {others:,} other units share the imbalance and the losses, "
+        f"{others + 1:,} units, the slack among them, share the imbalance and the losses, "
         "each by its room; with system.balance=slack the slack takes them alone"
     )
     return [words] if others else []

@@ -62,12 +62,12 @@ class UnitRanges:
         low, high = max(control.lower, float(least)), min(control.upper, float(most))
         require(
             low <= high + 1e-5,
-            f"system.controls.{control.name}: its models allow {least:.1f} to {most:.1f} MW, "
+            f"system.controls.{control.name}: its models allow {least:z.1f} to {most:z.1f} MW, "
             f"and so none of {control.lower:g} to {control.upper:g}",
         )
         if max(low - control.lower, control.upper - high) >= NOTABLE_MW:
             notices.append(
-                f"Control {control.name} is cut to {low:.1f} to {high:.1f} MW, which its models allow"
+                f"Control {control.name} is cut to {low:z.1f} to {high:z.1f} MW, which its models allow"
             )
         return replace(control, lower=min(low, high), upper=high)
 
@@ -82,7 +82,7 @@ def cut_notices(model: Model, after: Grid, capability: Capability) -> list[str]:
     for key, side in (("p_min", "from"), ("p_max", "to")):
         old, new = (getattr(grid.generators, key) * grid.base_mva for grid in (before, after))
         for unit in np.flatnonzero(np.abs(new - old) >= NOTABLE_MW).tolist():
-            words = f"{before.generator_name(unit)} {side} {new[unit]:.1f} MW"
+            words = f"{before.generator_name(unit)} {side} {new[unit]:z.1f} MW"
             limit = capability.causes[unit, int(new[unit] < old[unit])]
             by_cause[limits[limit].name.partition(" at ")[0]].append(words)
     cuts = "; ".join(f"by {cause}, {', '.join(units)}" for cause, units in by_cause.items())

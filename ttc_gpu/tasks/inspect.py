@@ -129,19 +129,27 @@ def _write_starter(job: Job, grid: Grid, corridors: pd.DataFrame) -> str | None:
     config, planning = job.config, load_config(["criteria=planning"]).criteria
     if has_detailed_models(grid) and "model=classical" not in config.origin.overrides:
         config = replace(config, model="detailed")
-    keys, more = starter_study(grid, corridors, system, config, planning, config.certify.window_factor)
-    name, remarks = "my_" + re.sub(r"\W", "_", grid.name, flags=re.ASCII), remarks + more
+    starter = starter_study(grid, corridors, system, config, planning, config.certify.window_factor)
+    name, remarks = "my_" + re.sub(r"\W", "_", grid.name, flags=re.ASCII), remarks + starter.remarks
     text = yaml.safe_dump(
-        files | keys, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+        files | starter.keys, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
     )
     comments = "".join(
         f"# {remark}\n" for remark in ["Every key is described in docs/configuration.md.", *remarks]
     )
     job.write(f"system/{name}.yaml", (comments + text.replace("${", r"\${")).encode())
     job.note(remarks)
-    job.screen.say(f"A starter study is in {job.folder / 'system' / name}.yaml. To run it:")
-    words = ["ttc", "--config-dir", str(job.folder), f"system={name}", *_settings(job.config)]
-    job.screen.say(f"  {list2cmdline(words) if os.name == 'nt' else shlex.join(words)}", "bold")
+    file = job.folder / "system" / f"{name}.yaml"
+    front = ["ttc", f"system={file}", *_settings(job.config)]
+    commands = {f"A starter study is in {file}. For the front of its corridors:": front}
+    if starter.transfer:
+        commands["For a transfer across the first, with each of their ties out in turn:"] = [
+            *front,
+            *("task=transfer", *starter.transfer, "fault=n1_corridors"),
+        ]
+    for heading, words in commands.items():
+        job.screen.say(heading)
+        job.screen.say(f"  {list2cmdline(words) if os.name == 'nt' else shlex.join(words)}", "bold")
     return name
 
 
