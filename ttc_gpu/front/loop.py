@@ -122,9 +122,13 @@ def search_fronts(
     seeds: Sequence[int],
     progress: Progress | None = None,
     journal: Journal | None = None,
+    study: Study | None = None,
 ) -> list[Run]:
-    """One search for each seed, in lock-step: the offspring of all of them make one batch."""
-    study = evaluator.study
+    """One search for each seed, in lock-step: the offspring of all of them make one batch.
+
+    `study` is the one that a stored classifier names, if the evaluator's is a little stricter.
+    """
+    study = study or evaluator.study
     runs = [
         Run(
             study,

@@ -89,14 +89,16 @@ def search_and_polish(
     job.note(stored_classifier(study, method.surrogate)[1])
     seeds = range(config.seed, config.seed + config.seeds)
     opened, factor = (job.confirming, config.certify.window_factor) if confirm else (job.evaluator, 1)
-    with opened(study, config.backend, search_batches(study, method, config.seeds, config.wide)) as evaluator:
+    # A voltage that hovers at a timer's level makes certification's spare cost hundreds of MW afterwards.
+    spared, batches = with_spare(study), search_batches(study, method, config.seeds, config.wide)
+    with opened(spared, config.backend, batches) as evaluator:
         engine, budget = evaluator.engine, config.polish.count(config.evaluations)
         # Many seeds, or many faults, fill a GPU by themselves.
         fed = config.seeds * len(study.model.faults) >= FILLS_A_GPU
         wide = engine.on_gpu and not fed and budget > 0 if config.wide is None else config.wide
         plan = plan_search(study, method, budget, engine.name, wide, config.polish.evaluations == "auto")
         with job.timed("search"), screen.progress("Searching", config.evaluations * len(seeds)) as advance:
-            runs = search_fronts(evaluator, plan.method, seeds, advance, job.journal)
+            runs = search_fronts(evaluator, plan.method, seeds, advance, job.journal, study)
             found = Found(join([run.found.history for run in runs]))
     counts = (
         _counts(runs, config, plan)
@@ -106,9 +108,7 @@ def search_and_polish(
 
     if plan.polish and found.archive is not None:
         with (
-            Confirming(
-                with_spare(study).with_longer_faults(config.certify.backoff_s), engine.spec, factor
-            ) as longer,
+            Confirming(spared.with_longer_faults(config.certify.backoff_s), engine.spec, factor) as longer,
             job.timed("search"),
             job.timed("polish"),
             screen.progress("Polishing", plan.polish) as advance,
