@@ -128,7 +128,7 @@ def test_a_wide_angle_is_allowed_but_never_a_slip():
 def test_a_poorly_damped_swing_hides_no_other():
     study = ttc_gpu.load_study("system=kundur", "criteria=planning")
     model, name = study.model, study.fault_names[0]
-    known = Violation(name, "damping", "", -2 / 3, -2 / 3, "1%", hz=1.5)
+    known = Violation(name, "damping", "", 0, -2 / 3, -2 / 3, "1%", hz=1.5)
     study = replace(study, existing=Existing((known,), (), study.criteria.window_s, 0.02, 0.002, 0.03))
     t = model.angle_sample_s * np.arange(model.angle_samples)
 

@@ -1,6 +1,5 @@
 """How existing violations and exclusions change a study's margins."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,13 +21,14 @@ class Allowances:
         study, columns = criterion.study, criterion.columns
         self._criterion, self._study, existing = criterion, study, study.existing
         self._excluded = np.flatnonzero([is_excluded(study, column) for column in columns])
-        place = _places(columns) if existing else {}
         # A poorly damped swing is allowed by its frequency, which criteria/damping.py does.
-        own = [
-            v for v in (existing.violations if existing else ()) if (v.check, v.where) in place and not v.hz
-        ]
-        self._columns, at = np.unique([place[v.check, v.where] for v in own], return_inverse=True)
-        shape, faults = (len(study.model.faults), len(self._columns)), _indices(study.fault_names)
+        checks = {column.check for column in columns}
+        own = [v for v in (existing.violations if existing else ()) if v.check in checks and not v.hz]
+        self._columns, at = np.unique([violation.place for violation in own], return_inverse=True)
+        shape, faults = (
+            (len(study.model.faults), len(self._columns)),
+            {name: n for n, name in enumerate(study.fault_names)},
+        )
         self._missed, self._per_mw = np.full(shape, np.nan), np.zeros(shape)
         self._direction = np.zeros(shape, dtype=complex)
         for violation, column in zip(own, at.tolist(), strict=True):
@@ -70,11 +70,3 @@ class Allowances:
 
 def is_excluded(study: Study, column: Column) -> bool:
     return column.bus in study.excluded.buses or column.branch in study.excluded.branches
-
-
-def _places(columns: Sequence[Column]) -> dict[tuple[str, str], int]:
-    return {(column.check, column.where): n for n, column in enumerate(columns)}
-
-
-def _indices(names: Sequence[str]) -> dict[str, int]:
-    return {name: n for n, name in enumerate(names)}

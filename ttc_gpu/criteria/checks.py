@@ -9,7 +9,7 @@ import numpy as np
 
 from ttc_gpu.arrays import Flags, Floats, Ints
 from ttc_gpu.criteria.allowances import Allowances
-from ttc_gpu.criteria.base import Column, Counts, Criterion, SteadyCriterion, SwingCriterion, Swings, When
+from ttc_gpu.criteria.base import Counts, Criterion, SteadyCriterion, SwingCriterion, Swings, When
 from ttc_gpu.criteria.power_flow import NO_POWER_FLOW, Convergence
 from ttc_gpu.criteria.registry import CRITERIA
 from ttc_gpu.criteria.rotor_angle import RotorAngle
@@ -144,14 +144,6 @@ class Checks:
             missed += np.where(cut_short, -1.0, np.tanh(worst)).sum(axis=0)
         return np.abs(missed)
 
-    def is_existing(self, column: Column, contingency: str) -> bool:
-        return any((name, column.check, column.where) in self._existing for name in (contingency, INTACT))
-
-    @cached_property
-    def _existing(self) -> set[tuple[str, str, str]]:
-        violations = self.study.existing.violations if self.study.existing else ()
-        return {(each.contingency, each.check, each.where) for each in violations}
-
     def violation_before(self, margins: Floats) -> Floats:
         """What is missed before the fault, from the steady margins or from all of them."""
         return -np.minimum(margins[:, np.flatnonzero(self.before_fault)], 0).sum(axis=1)
@@ -181,10 +173,14 @@ class Checks:
         return buses | {*self.study.grid.machine_bus[machines].tolist()}, branches
 
     def shortfall(self, column: int, margin: float, fault: int | None = None) -> str:
-        owner, own = self._owners[column], self.columns[column]
-        if fault is not None and self.is_existing(own, self.study.fault_names[fault]):
-            return "an existing violation, worse than the tolerance allows"
-        return owner.shortfall(column - self._first[type(owner)], margin)
+        owner = self._owners[column]
+        place = column - self._first[type(owner)]
+        if fault is not None and self.study.existing:
+            names, own = (INTACT, self.study.fault_names[fault]), (self.columns[column].check, place)
+            known = (v for v in self.study.existing.violations if (v.check, v.place) == own)
+            if any(each.contingency in names for each in known):
+                return "worse than an existing violation allows"
+        return owner.shortfall(place, margin)
 
 
 @lru_cache(maxsize=1)

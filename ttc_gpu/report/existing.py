@@ -1,5 +1,6 @@
 """Existing violations as a table, and in words."""
 
+from math import inf
 from typing import Any
 
 import pandas as pd
@@ -39,7 +40,11 @@ def existing_table(existing: Existing) -> pd.DataFrame:
     rows += [
         (
             *(VIOLATION, each.contingency, each.check, _element(each), each.size),
-            *(each.long_run_margin, each.factor, _treatment(existing, each)),
+            *(
+                each.margin if each.margin < inf else each.long_run_margin,
+                each.factor,
+                _treatment(existing, each),
+            ),
         )
         for each in existing.violations
     ]

@@ -261,8 +261,9 @@ def checked_by(study: Study, andes: dict[str, Any], step_s: float, long_run_s: f
     )
     if andes["gaps"]:
         return f"{andes_words(andes)} No other simulator has checked it: {ours}"
-    rerun = "It was not rerun in ANDES; verify=1 does that." if andes["not_run"] else andes_words(andes)
-    return f"{ours} {rerun}"
+    if andes["not_run"]:
+        return f"{ours} It was not rerun in ANDES; verify=1 does that, if ANDES has the models."
+    return f"{ours} {andes_words(andes)}"
 
 
 def _show_failures(screen: Screen, study: Study, table: pd.DataFrame) -> None:

@@ -57,10 +57,10 @@ def existing_of(config: RunConfig, study: Study) -> Existing:
 
 def _with_factors(evaluator: Evaluator, violations: list[Violation], cutoff: float) -> list[Violation]:
     study, thermal = evaluator.study, evaluator.checks.of(Thermal)
-    places = {(column.check, column.where): n for n, column in enumerate(thermal.columns)}
+    kinds = {column.check for column in thermal.columns}
     faults = {name: n for n, name in enumerate(study.fault_names)} | {INTACT: 0}
-    rows = [n for n, each in enumerate(violations) if (each.check, each.where) in places]
-    at = [places[violations[n].check, violations[n].where] for n in rows]
+    rows = [n for n, each in enumerate(violations) if each.check in kinds]
+    at = [violations[n].place for n in rows]
     fault = np.array([faults[violations[n].contingency] for n in rows], dtype=np.int64)
     factors = distribution_factors(evaluator, study.case_dispatch, [thermal.columns[n] for n in at], fault)
     ratings_mva = np.r_[study.limits.current, study.limits.emergency] * study.grid.base_mva

@@ -15,6 +15,8 @@ from ttc_gpu.security.evaluation import Evaluation
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.study.existing import INTACT, LeftOut, Violation
 
+NOTABLE = 0.02  # of margin
+
 
 class Survey:
     """Gathers the least margin that any of several evaluators finds, so that the case passes them all."""
@@ -22,11 +24,11 @@ class Survey:
     def __init__(self, spare_margin: float) -> None:
         """A check that passes by less than `spare_margin` could not be certified, so it counts too."""
         self._spare = spare_margin
-        self._found: dict[tuple[str, str, str], list[Violation]] = {}
+        self._found: dict[tuple[str, str, int], list[Violation]] = {}
         self._left_out: dict[str, LeftOut] = {}
 
     def add(self, evaluator: Evaluator, is_long_run: bool = False) -> None:
-        """Sizes are those of the first evaluator to find each."""
+        """Sizes are those of the first evaluator to find each, unless another finds it notably worse."""
         study, checks = evaluator.study, evaluator.checks
         faults = np.flatnonzero([name not in self._left_out for name in study.fault_names])
         size = min(evaluator.engine.chunk_rows, checks.rows_at_once)
@@ -56,7 +58,7 @@ class Survey:
                     name = INTACT if column.when is When.BEFORE else checks.study.fault_names[runs.fault[row]]
                     size = criterion.shortfall(at, margin) if margin < 0 else "at its limit"
                     way = 0 if ways is None else complex(ways[row, at])
-                    yield Violation(name, column.check, column.where, margin, margin, size, way)
+                    yield Violation(name, column.check, column.where, at, margin, margin, size, way)
 
     def _swings(self, checks: Checks, runs: Swings) -> Iterator[Violation]:
         damping = checks.of(Damping)
@@ -65,16 +67,17 @@ class Survey:
             for at in _lowest_first(margins, self._spare):
                 margin, name = float(margins[tuple(at)]), checks.study.fault_names[runs.fault[rows[at[0]]]]
                 size, own_hz = damping.shortfall(0, margin), float(hz[tuple(at)])
-                yield Violation(name, damping.columns[0].check, "", margin, margin, size, hz=own_hz)
+                yield Violation(name, damping.columns[0].check, "", 0, margin, margin, size, hz=own_hz)
 
     def _keep(self, new: Violation, is_long_run: bool) -> None:
         if is_long_run:
             new = replace(new, margin=np.inf, size=f"{new.size}, in the long run".removeprefix(", "))
-        known = self._found.setdefault((new.contingency, new.check, new.where), [])
+        known = self._found.setdefault((new.contingency, new.check, new.place), [])
         for n, old in enumerate(known):
             if not (new.hz and old.hz) or is_same_swing(np.array(new.hz), old.hz):
                 least = min(old.margin, new.margin), min(old.long_run_margin, new.long_run_margin)
-                known[n] = replace(old, margin=least[0], long_run_margin=least[1])
+                size = new.size if new.margin < old.margin - NOTABLE else old.size
+                known[n] = replace(old, margin=least[0], long_run_margin=least[1], size=size)
                 return
         known.append(new)
 

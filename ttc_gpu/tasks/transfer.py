@@ -53,7 +53,8 @@ def run(job: Job) -> Result:
         job.write_table(f"{name}.csv", table)
     heading, drawn_mw = f"From {transfer.source} to {transfer.sink}\n{title(study)}", found["incremental_mw"]
     job.write_figure(
-        "transfer", lambda: margins_figure(heading, tables["margins"], drawn_mw if ok else np.nan)
+        "transfer",
+        lambda: margins_figure(heading, tables["margins"], np.nan if drawn_mw is None else drawn_mw),
     )
     _write_page(job, limit, found, tables)
 
