@@ -99,6 +99,14 @@ def test_a_large_swing_whose_frequency_shifts_as_it_decays(reach, hz):
     assert ratio - 0.006 < found[0] < ratio + 0.001
 
 
+def test_a_blip_that_is_soon_gone_is_no_mode_of_the_long_run():
+    angles = curves([(1, 2.3, 0.09)], seconds=59)
+    blip = curves([(0.003, 0.75, 0.0)], SHAPES[1:], seconds=59) - curves([], seconds=59)
+    blip[70:] = 0
+    assert least_damping((angles + blip)[None], INERTIA, 0.1, 0.001)[0] > 0.03
+    assert ringing([(1, 2.3, 0.09), (0.003, 0.75, 0.01)], seconds=59)[0] == pytest.approx(0.01, abs=0.002)
+
+
 def test_a_swing_too_small_to_matter_does_not_count():
     assert ringing([(0.001, 1.0, 0.0)], least_deg=0.1)[0] > 0.1 and ringing([])[0] > 0.5
 

@@ -41,6 +41,7 @@ HARMONICS = 0.05
 CLEAR = 2.0  # times its floor, under which a band's hops weigh less, as rounding begins to show in them
 LATE_HOPS = 3.0  # over which the last of a decay is read
 TOO_LATE = 2  # frames; in the last ones alone, a limiter's blip looks like the start of a growing swing
+SOON_HOPS = 10  # as many as a window of 20 s has
 WEAK = (3.0, 30.0)  # times smaller than the largest swing: from the first, an uneven decay is doubted
 DOUBT = 2.0  # times its scatter or residual, by which a doubtful reading is raised
 MOST_MODES = 6  # of Prony's method, in one band
@@ -305,9 +306,17 @@ def _readings(
     """
     offset_hz = np.angle(turn * np.exp(-1j * tau * bands.hop_s * frames.hz[:, None])) / (tau * bands.hop_s)
     # A mode leaves in the last frame what its decay allows. A limiter's blip is gone by then.
-    band = frames.height[:, None]
-    to_end_s = bands.hop_s * np.arange(band.shape[2])[::-1]
-    lasting = (band[:, :, -1:] + 1 / CLEARANCE) * np.exp((decay[:, :, None] * to_end_s).clip(0, 50))
+    # A long run's last frame proves little, so one that comes sooner must show it too.
+    band, each = frames.height[:, None], np.arange(frames.height.shape[1])
+    ends = (each[-1:], np.minimum(each + SOON_HOPS, each[-1]))[: 1 + (len(each) > SOON_HOPS + 1)]
+    lasting = np.min(
+        [
+            (band[:, :, end] + 1 / CLEARANCE)
+            * np.exp((decay[:, :, None] * bands.hop_s * (end - each)).clip(0, 50))
+            for end in ends
+        ],
+        axis=0,
+    )
     height = np.minimum(height, np.minimum(band, lasting)[:, :, :-TOO_LATE].max(axis=2))
     small = np.maximum(1 - height, 0) / np.maximum(height - FAINTEST, 1e-9)
     beyond = np.maximum(np.abs(offset_hz) / bands.spacing_hz - reach, 0)

@@ -11,6 +11,7 @@ const margins = run.margins.map(([name, y], number) => ({
   line: { dash: dashes[Math.floor(number / run.colours.series.length) % dashes.length] },
 }));
 const frame = layout("Transfer added to the case (MW)", "Least margin, as a share of its limit", { shapes: [fails, ...atLimit] });
+frame.xaxis.range = [0, run.shown_mw];
 frame.yaxis.range = [lowest, highest];
 Plotly.react("margins", margins, frame, options);
 

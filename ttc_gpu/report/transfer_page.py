@@ -13,7 +13,7 @@ from ttc_gpu.report.transfer_margins import SHOWN_MARGINS, limits_table, transfe
 from ttc_gpu.study.existing import INTACT, Existing
 from ttc_gpu.study.study import Study
 
-MOST_LIMITS, MOST_MOVED, DRAWN_LIMITS = 25, 20, 3
+MOST_LIMITS, MOST_MOVED, DRAWN_LIMITS, SHOWN_LIMITS = 25, 20, 3, 5
 ASSUMPTIONS = (
     "The limit is of this path from the case's own dispatch. Other units, or another order, give another.",
     "The curves are from the fast engine.",
@@ -30,6 +30,13 @@ def _factor(value: float) -> str:
 
 def _contingency(name: str) -> str:
     return "none: nothing is out" if name == INTACT else name
+
+
+def _shown_mw(end_mw: float, limits_mw: pd.Series) -> float:
+    """Far enough to show the first few limits, which on a large grid are a small part of the path."""
+    return float(
+        min(end_mw, max(2 * limits_mw.head(SHOWN_LIMITS).max(), end_mw / 20)) if len(limits_mw) else end_mw
+    )
 
 
 def _headline(found: Mapping[str, Any]) -> list[list[str]]:
@@ -72,7 +79,7 @@ def transfer_html(
         "limits": {"columns": [], "data": _headline(found)},
         "basis": basis_table(study, found, found["checked_by"] if has_limit else "No limit was found."),
         "limiters": {
-            "columns": ["FCITC, MW", "Limiting element", "Contingency", "Distribution factor"],
+            "columns": ["Fails beyond, MW", "Limiting element", "Contingency", "Distribution factor"],
             "data": [
                 [
                     f"{row['limit_mw']:,.1f}",
@@ -88,6 +95,7 @@ def transfer_html(
         ),
         "limit_mw": found["incremental_mw"],
         "transfer_mw": margins["transfer_mw"].tolist(),
+        "shown_mw": _shown_mw(margins["transfer_mw"].iloc[-1], limits["limit_mw"]),
         "shown_margins": SHOWN_MARGINS,
         "margins": [
             [name, with_gaps(margins[name].clip(lower=SHOWN_MARGINS[0] + 0.02).to_numpy().round(4))]
@@ -99,7 +107,7 @@ def transfer_html(
         "dispatch": {
             "columns": ["", "In the case, MW", "Transfer, MW", "Losses, MW"],
             "data": [
-                [name, *(f"{mw:,.1f}" for mw in figures)] for name, *figures in largest.to_numpy().tolist()
+                [name, *(f"{mw:z,.1f}" for mw in figures)] for name, *figures in largest.to_numpy().tolist()
             ],
         },
     }
