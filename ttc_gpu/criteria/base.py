@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ttc_gpu.arrays import Complexes, Flags, Floats, Ints
-from ttc_gpu.engine import Cases, Model, PowerFlow, Status, Swing
+from ttc_gpu.engine import Cases, Engine, Model, PowerFlow, Status, Swing
 from ttc_gpu.study.study import Limits, Study
 
 # A band's margin is a share of its width, kept within these bounds for fixed and unlimited bands.
@@ -102,6 +102,7 @@ class Criterion:
 
     def __init__(self, study: Study) -> None:
         self.study = study
+        self.engine: Engine | None = None  # the evaluator's, for a criterion that needs further power flows
         self.columns: list[Column] = []
         self.figure_names: list[str] = []  # those of FIGURES that this study has
         self.binds_only_when_broken = False  # the end of a unit's range is no limit of the grid

@@ -15,7 +15,7 @@ from ttc_gpu.criteria.registry import CRITERIA
 from ttc_gpu.criteria.rotor_angle import RotorAngle
 from ttc_gpu.criteria.simulation import NO_NETWORK, NO_SIMULATION, Simulation
 from ttc_gpu.criteria.start_range import StartRange
-from ttc_gpu.engine import Cases, PowerFlow, Status
+from ttc_gpu.engine import Cases, Engine, PowerFlow, Status
 from ttc_gpu.study.existing import INTACT
 from ttc_gpu.study.study import Study
 
@@ -37,8 +37,10 @@ class Verdicts:
 class Checks:
     """The steady columns come first, so a matrix of those alone takes the same indices."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, engine: Engine | None = None) -> None:
         self.study, self.criteria = study, [kind(study) for kind in CRITERIA]
+        for criterion in self.criteria:
+            criterion.engine = engine
         self._steady = [each for each in self.criteria if each.columns and isinstance(each, SteadyCriterion)]
         self._swing = [each for each in self.criteria if each.columns and isinstance(each, SwingCriterion)]
         active: list[Criterion] = [*self._steady, *self._swing]

@@ -43,8 +43,8 @@ class Evaluator:
     def __init__(self, study: Study, backend: BackendSpec | Engine, batches: Batches | None = None) -> None:
         """`batches` tells backend=auto at what size to time the engines."""
         self.study = study
-        self.checks = Checks(study)
         self.engine = backend if isinstance(backend, Engine) else make_engine(study.model, backend, batches)
+        self.checks = Checks(study, self.engine)
         spec = self.engine.spec
         self.cluster = Cluster(self._builder(), study, spec, self.engine.on_gpu) if spec.ray else None
         self._blame = Blame(len(study.model.faults))
