@@ -73,6 +73,9 @@ def transfer_of(config: RunConfig) -> Transfer:
         )
         study = replace(study, notices=(*study.notices, notice))
     base_mw = base_mw if spec.base_mw is None else spec.base_mw
+    (control,) = study.controls
+    assert control.path
+    study = replace(study, controls=(replace(control, path=replace(control.path, base_mw=base_mw)),))
     return Transfer(
         with_existing(config, study), source.name, sink.name, sink_by, ends_at, base_mw, has_ties, meters
     )

@@ -24,6 +24,11 @@ class TransferPath:
     mw: Floats  # [K], rising from 0
     gen_p: Floats  # [K, G]
     load_scale: Floats  # [K, N]
+    base_mw: float = 0.0  # the transfer under way in the case
+
+    def total_mw(self, added_mw: Any) -> Any:
+        """Of which a margin is a share. A counterflow would shrink that to nothing, so it counts as 0."""
+        return max(self.base_mw, 0) + added_mw
 
     def at(self, mw: Floats) -> tuple[Floats, Floats]:
         after = np.searchsorted(self.mw, mw).clip(1, len(self.mw) - 1)
