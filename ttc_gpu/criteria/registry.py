@@ -19,6 +19,7 @@ from ttc_gpu.criteria.start_range import StartRange
 from ttc_gpu.criteria.thermal import Thermal
 from ttc_gpu.criteria.voltage_dip import VoltageDip
 from ttc_gpu.criteria.voltage_recovery import VoltageRecovery
+from ttc_gpu.criteria.voltage_stability import VoltageStability
 from ttc_gpu.engine import Model
 from ttc_gpu.study.study import Criteria, Limits, Study
 
@@ -32,6 +33,7 @@ CRITERIA: tuple[type[Criterion], ...] = (
     Thermal,
     OutageVoltage,
     InterfaceRating,
+    VoltageStability,
     Simulation,
     StartRange,
     RotorAngle,
