@@ -11,6 +11,7 @@ from ttc_gpu.criteria.checks import checks_of
 from ttc_gpu.criteria.damping import DampingSpec
 from ttc_gpu.criteria.outage_voltage import OutageVoltage
 from ttc_gpu.criteria.overvoltage import CURVE
+from ttc_gpu.criteria.voltage_stability import VoltageStability
 from ttc_gpu.engine import Contingency
 from ttc_gpu.study.study import Study
 
@@ -118,6 +119,7 @@ def whole_digest(study: Study) -> str:
         others += [after.change_buses, after.change_share, after.change_pu]
     if limits.interface_mw:
         others.append([limits.interface_mw.get(name, (np.inf, np.inf)) for name in study.corridor_names])
+    others += checks_of(study).of(VoltageStability).digested()
     return "".join([*fingerprint(study).values(), _digest(np.ravel(each) for each in (*bands, *others))])
 
 
