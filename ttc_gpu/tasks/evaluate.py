@@ -15,6 +15,7 @@ from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.resolve import study_of
 from ttc_gpu.runs.result import Result
 from ttc_gpu.security.evaluator import Evaluator
+from ttc_gpu.security.nose import nose_columns
 from ttc_gpu.security.outcomes import (
     FAILED,
     PASSED,
@@ -48,7 +49,7 @@ def run(job: Job, points: Points | None = None) -> Result:
             for part in np.split(x, range(size, len(x), size)):
                 parts.append(_score(job, evaluator, part))
                 advance(len(part))
-    table = pd.concat(parts, ignore_index=True).join(own)
+    table = pd.concat(parts, ignore_index=True).assign(**nose_columns(study, x, config.backend)).join(own)
     job.discard("summary.json")
     job.write_table("evaluated.csv", table)
 

@@ -20,6 +20,7 @@ from ttc_gpu.runs.publish import all_checked, check_in_andes, publish
 from ttc_gpu.runs.resolve import study_of
 from ttc_gpu.runs.result import Result
 from ttc_gpu.security.long_run import Confirming
+from ttc_gpu.security.nose import nose_columns
 from ttc_gpu.security.sampling import coupling_warnings, screen_corridors
 from ttc_gpu.study.study import Study
 
@@ -48,6 +49,7 @@ def find_front(
     _show_effort(job, computed.counts)
 
     table = checked_table(study, front.points, "float64").assign(pulled_back_mw=front.pulled_back_mw)
+    table = table.assign(**nose_columns(study, front.points.x, config.backend))
     add_long_run(table, front.long_run)
     andes = check_in_andes(job, study, front.points, table, andes_points)
     summary = {

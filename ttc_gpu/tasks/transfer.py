@@ -9,15 +9,18 @@ from ttc_gpu.config import config_yaml
 from ttc_gpu.engine import Batches
 from ttc_gpu.report.existing import ADVICE
 from ttc_gpu.report.findings import checked_by, models_run, title
+from ttc_gpu.report.pv import pv_words
 from ttc_gpu.report.transfer_margins import margins_figure, margins_table, transfer_words
 from ttc_gpu.runs.existing import allowing
 from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.publish import all_checked, check_in_andes
+from ttc_gpu.runs.pv import write_pv
 from ttc_gpu.runs.resolve import with_case
 from ttc_gpu.runs.result import Result
 from ttc_gpu.runs.transfer_limit import TransferLimit, dispatch_table, figures_of, find_limit, scan_rows
 from ttc_gpu.runs.transfer_study import Transfer, transfer_of
 from ttc_gpu.security.evaluator import Evaluator
+from ttc_gpu.security.nose import nose_columns
 
 READS = ("source", "sink", "case", "dynamics")
 SHOWN_ROWS = 10
@@ -45,7 +48,7 @@ def run(job: Job) -> Result:
         "transfer": scanned.table,
         "elements": scanned.elements,
         "margins": margins_table(scanned),
-        "limit": limit.row,
+        "limit": limit.row.assign(**nose_columns(study, point.x, config.backend)),
         "dispatch": dispatch_table(limit),
     }
     job.discard("summary.json", "report.html")
@@ -56,12 +59,14 @@ def run(job: Job) -> Result:
         "transfer",
         lambda: margins_figure(heading, tables["margins"], np.nan if drawn_mw is None else drawn_mw),
     )
+    found["nose"] = write_pv(job, study, heading, drawn_mw if ok else np.nan)
     _write_page(job, limit, found, tables)
 
     if len(limits := scanned.table.dropna(subset="limit_mw")):
         screen.frame(limits[["limit_mw", "contingency", "binding"]].head(SHOWN_ROWS))
     for line in transfer_words(found):
         screen.say(line, "bold" if ok else "bold red")
+    screen.say(pv_words(found["nose"]))
     screen.say(
         f"The sink {'raises load' if transfer.sink_by == 'load' else 'lowers generation'}. The path was "
         f"scanned every {scanned.mw[1]:.3g} MW, and up to the limit for {found['long_run_s']:g} s."

@@ -10,6 +10,7 @@ from ttc_gpu.runs.publish import all_checked, check_in_andes, long_window_s, pub
 from ttc_gpu.runs.resolve import study_of
 from ttc_gpu.runs.result import Result
 from ttc_gpu.security.evaluator import Evaluator
+from ttc_gpu.security.nose import nose_columns
 from ttc_gpu.study.points import Points, read_dispatches
 
 READS = ("points", "run")
@@ -39,7 +40,9 @@ def run(job: Job, points: Points | None = None) -> Result:
         job.note(notices)
         with job.screen.progress("Rechecking"):
             evaluation = fine.evaluate(x)
-            table = checked_table(study, evaluation, "float64")
+            table = checked_table(study, evaluation, "float64").assign(
+                **nose_columns(study, x, config.backend)
+            )
             add_long_run(table, longer.evaluate(x))
     andes = check_in_andes(job, study, evaluation, table, andes_points, on_front)
     table = table.join(own)
