@@ -41,7 +41,9 @@ def allowing(config: RunConfig, study: Study) -> Study:
 def existing_of(config: RunConfig, study: Study) -> Existing:
     """At the case's own dispatch, whatever the controls' ranges, and by all that certifies a limit."""
     backend, spec = replace(config.backend.on_cpu(), ray=None), config.system.existing
-    own, survey = replace(study, controls=(UNMOVED,)), Survey(2 * SPARE_MARGIN)
+    # A transfer starts at the case anyway, and its margin to the nose is measured along its own path.
+    own = study if study.controls[0].path else replace(study, controls=(UNMOVED,))
+    survey = Survey(2 * SPARE_MARGIN)
     with judging(own, backend, replace(config.certify, window_factor=1)) as judges:
         for judge in reversed(judges):
             survey.add(judge)
