@@ -216,7 +216,9 @@ def test_a_transfer_keeps_its_margin_on_the_total_and_draws_its_curves(tmp_path)
     nose = found["nose"]
     assert (nose["before_mw"], nose["after_mw"]) == (pytest.approx(150, abs=0.1), pytest.approx(25, abs=0.1))
     assert nose["weakest_bus"] == "2" and 0.05 <= nose["beyond_limit_share"] < 0.052
-    assert pd.read_csv(tmp_path / "out/limit.csv")["nose_share_after"][0] == pytest.approx(0.051, abs=0.001)
+    assert pd.read_csv(tmp_path / "out/limit.csv")["nose_share_after"][0] == pytest.approx(
+        125 / found["ttc_mw"] - 1, abs=5e-5
+    )
 
     curves = pd.read_csv(tmp_path / "out/pv.csv")
     p, x = 1 + curves["transfer_mw"] / 100, np.where(curves["contingency"] == "none", 0.2, 0.4)
@@ -257,3 +259,12 @@ def test_settings_are_in_the_checkpoints_digest_and_none_is_dropped_in_silence()
 def test_bad_settings_name_their_key(words, message):
     with pytest.raises(InputError, match=f"{KEY}.{message}"):
         load_study(*(f"{KEY}.{word}" for word in words.split()))
+
+
+def test_a_margin_that_the_case_already_misses_limits_once_it_gets_worse(tmp_path):
+    """With a transfer of 200 MW, the 3 MW to the nose are 1.5% of it, and 2.5% of the corridor's."""
+    words = *radial(tmp_path, load_mw=122), "source=[1,3]", "sink=2", "transfer.base_mw=200"
+    study = transfer(*words, ON, "existing_violations=allow")
+    (violation,) = study.existing.violations
+    assert (violation.check, violation.margin) == ("voltage stability", pytest.approx(-0.7, abs=0.006))
+    assert (margins(study, [[0.1], [0.3]])[:, 1] < 0).tolist() == [False, True]

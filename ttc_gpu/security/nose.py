@@ -13,7 +13,7 @@ from ttc_gpu.study.stress import Origins
 from ttc_gpu.study.stressed_flow import Curves, StressedFlows
 from ttc_gpu.study.study import Study
 
-RESOLUTION_MW = 0.1
+RESOLUTION_MW = 0.005  # so that a limit which keeps its margin is not shown as just short of it
 FIRST_STEP, MOST_STRESS = 0.01, 3.0  # as shares of the grid's load
 FIRST_OUTAGES = 8  # followed together; each later batch is twice as large
 
