@@ -222,7 +222,9 @@ def test_a_transfer_keeps_its_margin_on_the_total_and_draws_its_curves(tmp_path)
 
     curves = pd.read_csv(tmp_path / "out/pv.csv")
     p, x = 1 + curves["transfer_mw"] / 100, np.where(curves["contingency"] == "none", 0.2, 0.4)
-    np.testing.assert_allclose(curves["v_pu_2"], np.sqrt(0.5 + np.sqrt(0.25 - (p * x) ** 2)), atol=1e-5)
+    v = curves["v_pu_2"]
+    np.testing.assert_allclose(v * np.sqrt(1 - v**2) / x, p, atol=1e-7)
+    assert v.min() == pytest.approx(0.5**0.5, abs=0.01) and (v >= 0.5**0.5).all()
     assert len(curves) > 40 and (tmp_path / "out/pv.png").stat().st_size
 
 

@@ -83,11 +83,10 @@ def pv_words(nose: dict[str, Any]) -> str:
             f"Within the plants' Mvar limits, the nose comes {-distance_mw:,.1f} MW BEFORE the limit; "
             "criteria.voltage_stability.margin=0.05 keeps the limit short of it."
         )
-    elif nose["beyond_limit_share"] is not None:
-        lines.append(
-            f"The nose is {distance_mw:,.1f} MW beyond the limit, {nose['beyond_limit_share']:.1%} of the "
-            "total transfer."
-        )
+    elif distance_mw is not None:
+        share = nose["beyond_limit_share"]
+        size = "more than" if share is None or share > 1 else f"{share:.1%} of"
+        lines.append(f"The nose is {distance_mw:,.1f} MW beyond the limit, {size} the total transfer.")
     if nose["unsolved"]:
         lines.append(
             "With NO power flow within the plants' Mvar limits even with nothing added, and so no curve: "
