@@ -23,6 +23,7 @@ from ttc_gpu.study.study import Study, TransferPath
 LEAST_PU = 0.01  # a smaller total counts as this, so that a share of it means something
 LOAD_WEIGHT = 0.01  # against a unit of its size: loads move only where units cannot move a corridor
 ALIKE = 1e-3  # corridors whose responses differ by less cannot be moved apart, and are moved as one
+SOLVED_TOGETHER = 16  # with more rows BLAS starts threads, which crawl while the cores are busy
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,9 @@ class _DcNetwork:
     def angles(self, p: Floats) -> Floats:
         """[B, N], of injections [B, N] that the slack takes out."""
         angles = np.zeros(p.shape)
-        angles[:, self._others] = self._factors.solve(p[:, self._others].T).T
+        for first in range(0, len(p), SOLVED_TOGETHER):
+            rows = slice(first, first + SOLVED_TOGETHER)
+            angles[rows, self._others] = self._factors.solve(p[rows, self._others].T).T
         return angles
 
     def ptdf(self, signs: Floats) -> Floats:
