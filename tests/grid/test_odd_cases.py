@@ -141,7 +141,7 @@ def test_machine_tables_as_people_type_them(tmp_path, text, encoding):
         ("a.m", BY_HAND.replace("150 30", "NaN 30"), "line 5, mpc.bus: PD"),
         ("a.xlsx", "PK", "truncated"),
         ("a.json", '{"Bus": [', "truncated"),
-        ("a.sav", "", "must end in"),
+        ("a.xyz", "", "must end in"),
         ("b.dyr", DYR[:-4], "truncated"),
         ("b.dyr", DYR.replace("5.0 2.0", "-5 2.0"), "line 1: .*inertia"),
         ("b.csv", "bus,h,xd1\n30,0,0.3", "line 2: h must be above 0"),

@@ -9,6 +9,7 @@ from ttc_gpu.grid.draft import Draft
 from ttc_gpu.grid.model import Grid
 from ttc_gpu.grid.readers.andes_tables import json_tables, read_tables, xlsx_tables
 from ttc_gpu.grid.readers.dyr import Layout, read_dyr
+from ttc_gpu.grid.readers.foreign import naming_foreign
 from ttc_gpu.grid.readers.machine_table import read_machine_table
 from ttc_gpu.grid.readers.matpower import read_matpower
 from ttc_gpu.grid.readers.raw import read_raw
@@ -34,12 +35,14 @@ def read_grid(
 ) -> Grid:
     """A dyr file needs the `layouts` of its models, which dynamics/case.py takes from the library."""
     path = Path(case)
-    with naming(path):
+    with naming(path), naming_foreign(path, "case"):
         if path.suffix.lower() not in READERS:
             raise InputError(f"unknown kind of case; the name must end in {', '.join(READERS)}")
         draft = READERS[path.suffix.lower()](path)
+        if not draft.buses:
+            raise InputError("it has no buses; a JSON file or a workbook must be a case of ANDES's")
     if dynamics is not None:
-        with naming(dynamics):
+        with naming(dynamics), naming_foreign(Path(dynamics), "dynamics"):
             if Path(dynamics).suffix.lower() == ".dyr":
                 read_dyr(read_text(Path(dynamics)), draft, layouts or {}, str(dynamics))
             else:
