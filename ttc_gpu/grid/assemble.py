@@ -14,6 +14,7 @@ from ttc_gpu.grid.set_points import regulated, regulates
 from ttc_gpu.notices import Kind, Notice
 
 MOST_BUSES, MOST_MACHINES = 30_000, 5_000
+MOST_NAMED = 5
 TIE_X_PU = 1e-6  # stands for no impedance, so that the tie can still be metered and tripped
 NO_LIMIT_MW = 9999.0  # PSS/E's and MATPOWER's way to say so
 
@@ -22,6 +23,11 @@ def assemble(name: str, draft: Draft, slack_bus: str | None = None) -> Grid:
     if len(draft.buses) > MOST_BUSES:
         raise InputError(f"{len(draft.buses):,} buses are more than the limit of {MOST_BUSES:,}")
     notices, circuits = list(draft.notices), _circuits(draft.branches)
+    if wrong := draft.passed_over:
+        more = f"; and {len(wrong) - MOST_NAMED} more" * (len(wrong) > MOST_NAMED)
+        notices.append(
+            f"Bad figures that are not used are passed over: {'; '.join(wrong[:MOST_NAMED])}{more}"
+        )
     buses = studied_buses(draft, notices)
     index = {bus.id: position for position, bus in enumerate(buses)}
     kept = [

@@ -1,8 +1,10 @@
 """A case as a reader finds it, in per unit on the system base and by the user's own bus labels."""
 
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from math import inf
+from math import inf, nan
 
 from ttc_gpu.errors import InputError, nearest
 from ttc_gpu.grid.model import GENERATOR, DetailedModels
@@ -48,6 +50,11 @@ class Branch:
     rating_b: float = 0.0  # 0 is not given
     rating_c: float = 0.0
 
+    @classmethod
+    def unread(cls, from_bus: str, to_bus: str, circuit: str | None = None) -> "Branch":
+        """Out of service, with figures that could not be read. It keeps its name, but cannot be closed."""
+        return cls(from_bus, to_bus, complex(nan, nan), circuit=circuit, in_service=False)
+
 
 @dataclass
 class Machine:
@@ -89,6 +96,11 @@ class Generator:
     regulates: bool | None = None  # None: unless its bus is of the PQ kind
     renewable: bool = False  # the case itself says that it is no synchronous machine
 
+    @classmethod
+    def unread(cls, bus: str, unit: str) -> "Generator":
+        """Out of service, with figures that could not be read. Other files may still name it."""
+        return cls(bus, unit, 0.0, 0.0, 1.0, 1.0, in_service=False)
+
     def hold(
         self, v_set: float, q_min: float, q_max: float, remote: str | None = None, share: float = 1.0
     ) -> None:
@@ -106,6 +118,7 @@ class Draft:
     generators: list[Generator] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     detailed: DetailedModels | None = None
+    passed_over: list[str] = field(default_factory=list)  # what is wrong with figures that are not used
 
     def __post_init__(self) -> None:
         if not self.base_mva > 0:
@@ -120,6 +133,19 @@ class Draft:
         if label not in self.buses:
             raise InputError(f"no bus {label}{nearest(label, self.buses)}")
         return self.buses[label]
+
+    @contextmanager
+    def unused(self, is_unused: bool = True) -> Iterator[None]:
+        """Around the reading of figures that play no part: a bad one ends the block, and not the run."""
+        said = len(self.notices)
+        try:
+            yield
+        except InputError as error:
+            if not is_unused:
+                raise
+            self.passed_over.append(str(error))
+        if is_unused:
+            del self.notices[said:]
 
     def next_unit(self, bus: str) -> str:
         self._units[bus] += 1

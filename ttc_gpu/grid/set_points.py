@@ -46,4 +46,6 @@ def regulated(
         notices.append(
             f"The first generator's voltage set point holds at bus {listed(list(dict.fromkeys(differing)))}"
         )
-    return [(held[g.bus], v_set.get(held[g.bus], plants[g.bus].v_set)) for g in generators]
+    # A plant that regulates nothing may have any set point, or none.
+    unused = {bus: first.v_set if first.v_set > 0 else 1.0 for bus, first in plants.items()}
+    return [(held[g.bus], v_set.get(held[g.bus], unused[g.bus])) for g in generators]

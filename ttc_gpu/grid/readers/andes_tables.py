@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from io import BytesIO
 from math import isfinite
 from typing import Any
@@ -128,7 +129,7 @@ def read_tables(tables: Tables) -> Draft:
     ]
     for models, add in steps:
         for row in _rows(tables, *models):
-            with row.named():
+            with draft.unused(add is not _bus and row.cells.get("u") == 0), row.named():
                 add(draft, row)
     _add_machines(draft, tables)
     if "freq" in settings:
@@ -170,6 +171,7 @@ def _shunt(draft: Draft, row: _Row) -> None:
 
 def _line(draft: Draft, row: _Row) -> None:
     start, end = (draft.bus(row.text(field)) for field in ("bus1", "bus2"))
+    draft.branches.append(Branch.unread(start.id, end.id))
     scale, tap = row.impedance_scale(draft, "Vn1", start), row.number("tap", 1) or 1.0
     near, far = (
         complex(row.number("g", 0) / 2 + row.number(f"g{n}", 0), row.number(f"b{n}", 0)) / scale
@@ -179,8 +181,8 @@ def _line(draft: Draft, row: _Row) -> None:
     rating, shift = row.number("rate_a", 0) / draft.base_mva, row.number("phi", 0)
     later = (row.number(name, 0) / draft.base_mva for name in ("rate_b", "rate_c"))
     # ANDES puts the from-side shunt behind the tap.
-    draft.branches.append(
-        Branch(start.id, end.id, z, b, rating, None, tap, shift, near / tap**2, far, row.on, *later)
+    draft.branches[-1] = Branch(
+        start.id, end.id, z, b, rating, None, tap, shift, near / tap**2, far, row.on, *later
     )
 
 
@@ -189,20 +191,20 @@ def _generator(draft: Draft, row: _Row) -> None:
     if row.on and bus.kind < SLACK:
         bus.kind = SLACK if row.model == "Slack" else PV
         bus.va = row.number("a0", 0) if row.model == "Slack" else bus.va
-    p, q, unit = row.number("p0", 0), row.number("q0", 0), draft.next_unit(bus.id)
+    unit = row.text("subidx", draft.next_unit(bus.id))
+    draft.generators.append(replace(Generator.unread(bus.id, unit), key=row.text("idx")))
+    p, q = row.number("p0", 0), row.number("q0", 0)
     limits = (
         row.number("pmin", -999),
         row.number("pmax", 999),
         row.number("qmin", -999),
         row.number("qmax", 999),
     )
-    generator = Generator(
-        bus.id, row.text("subidx", unit), p, q, row.number("v0", 1), row.size(draft), *limits, row.on
-    )
+    generator = Generator(bus.id, unit, p, q, row.number("v0", 1), row.size(draft), *limits, row.on)
     generator.source_z, generator.key = complex(row.number("ra", 0), row.number("xs", 0.3)), row.text("idx")
     if row.on and row.text("busr", bus.id) not in ("", bus.id):
         draft.notices.append(f"{row.model} {generator.key} holds its own bus and not busr, as in ANDES")
-    draft.generators.append(generator)
+    draft.generators[-1] = generator
 
 
 def _add_machines(draft: Draft, tables: Tables) -> None:

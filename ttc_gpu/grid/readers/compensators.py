@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from ttc_gpu.grid.draft import Draft, listed
-from ttc_gpu.grid.readers.devices import bus_at, remote_bus, share, stored_vm
+from ttc_gpu.grid.draft import ISOLATED, Draft, listed
+from ttc_gpu.grid.readers.devices import bus_at, is_out, remote_bus, share, stored_vm
 from ttc_gpu.grid.readers.fields import Record
 from ttc_gpu.grid.set_points import held_buses
 
@@ -13,7 +13,7 @@ WIDEST_BAND_PU = 0.02  # holding one voltage in a wider band would give support 
 
 
 def add_facts(draft: Draft, records: list[Record]) -> None:
-    on = [r for r in records if r.number("MODE", 1)]
+    on = [r for r in records if r.number("MODE", 1) and bus_at(draft, r).kind != ISOLATED]
     draft.leave_out("series FACTS device", [r.text("NAME") for r in on if r.number("J", 0)])
     shunts = [r for r in on if not r.number("J", 0)]
     for r in shunts:
@@ -28,7 +28,7 @@ def add_facts(draft: Draft, records: list[Record]) -> None:
 
 def add_switched_shunts(draft: Draft, records: list[Record]) -> None:
     """An SVC is its stored admittance, and an injection for the rest of its range."""
-    on, held = [r for r in records if r.number("STAT", 1)], held_buses(draft)
+    on, held = [r for r in records if r.number("STAT", 1) and not is_out(draft, r)], held_buses(draft)
     regulating, idle, locked = [], [], []
     solved = len({bus.va for bus in draft.buses.values()}) > 1
     for r in on:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from math import acos, copysign, tan
 
 from ttc_gpu.errors import InputError
-from ttc_gpu.grid.draft import PQ, PV, Bus, Draft
+from ttc_gpu.grid.draft import ISOLATED, PQ, PV, Bus, Draft
 from ttc_gpu.grid.readers.fields import Record
 from ttc_gpu.text import naming
 
@@ -14,6 +14,12 @@ def bus_at(draft: Draft, record: Record, field: str = "I") -> Bus:
     label = record.bus(field)
     with naming(record.where):
         return draft.bus(label)
+
+
+def is_out(draft: Draft, record: Record, ends: str = "I") -> bool:
+    """By its status, or by that of a bus that it stands at."""
+    buses = [bus_at(draft, record, end) for end in ends]
+    return not record.number("STAT", 1) or any(bus.kind == ISOLATED for bus in buses)
 
 
 def remote_bus(draft: Draft, record: Record, field: str) -> str | None:

@@ -134,7 +134,10 @@ def read_dyr(text: str, draft: Draft, layouts: Mapping[str, Layout], file: str =
             one_flag.append(line)
         # A control's count is checked when it is run. Without its ID, though, it would find no generator.
         if model in machines or (model in layouts and generator is None):
-            _check_count(line, model, layouts[model], given)
+            # Too many figures may be the next record's, after a missing slash.
+            alone = len(given) <= len(layouts[model].parameters.split())
+            with draft.unused(alone and generator is not None and not generator.in_service):
+                _check_count(line, model, layouts[model], given)
         values, place = tuple(value or "0" for value in given), f"{file}: line {line}: "
         if model in layouts and (bus, model, unit, values) in seen:
             repeats.append(line)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from math import inf, radians
 
 from ttc_gpu.errors import InputError
-from ttc_gpu.grid.draft import Branch, Bus, Draft, Generator, listed
+from ttc_gpu.grid.draft import ISOLATED, PQ, Branch, Bus, Draft, Generator, listed
 from ttc_gpu.grid.set_points import held_buses
 from ttc_gpu.text import naming, number
 
@@ -57,7 +57,25 @@ def _fields(text: str) -> dict[str, tuple[int, str]]:
     return fields
 
 
-def _rows(fields: dict[str, tuple[int, str]], name: str) -> Iterator[tuple[str, dict[str, float]]]:
+class _Row:
+    """A cell is refused only once it is asked for."""
+
+    def __init__(self, where: str, cells: dict[str, str]) -> None:
+        self._where, self._cells = where, cells
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._cells
+
+    def __getitem__(self, column: str) -> float:
+        cell = self._cells.get(column, "0")
+        if column in LIMITS and cell.lower().lstrip("+-") == "inf":
+            return -inf if cell[0] == "-" else inf
+        if (value := number(cell)) != value:
+            raise InputError(f"{self._where}: {column} is {cell!r}, not a number")
+        return value
+
+
+def _rows(fields: dict[str, tuple[int, str]], name: str) -> Iterator[tuple[str, _Row]]:
     if name not in fields:
         raise InputError(f"mpc.{name} is missing: the file is truncated, or not a MATPOWER case of version 2")
     (first, matrix), columns, pending = fields[name], COLUMNS[name].split(), ""
@@ -70,13 +88,7 @@ def _rows(fields: dict[str, tuple[int, str]], name: str) -> Iterator[tuple[str, 
             where = f"line {line}, mpc.{name}"
             if len(cells) < len(columns):
                 raise InputError(f"{where}: {len(cells)} columns, where {len(columns)} are needed")
-            row = {}
-            for column, cell in zip(columns + OPTIONAL.get(name, "").split(), cells, strict=False):
-                unlimited = column in LIMITS and cell.lower().lstrip("+-") == "inf"
-                row[column] = (-inf if cell[0] == "-" else inf) if unlimited else number(cell)
-                if row[column] != row[column]:
-                    raise InputError(f"{where}: {column} is {cell!r}, not a number")
-            yield where, row
+            yield where, _Row(where, dict(zip(columns + OPTIONAL.get(name, "").split(), cells, strict=False)))
 
 
 def read_matpower(text: str) -> Draft:
@@ -91,30 +103,17 @@ def read_matpower(text: str) -> Draft:
 
     for index, (where, r) in enumerate(_rows(fields, "bus")):
         name = names[index].replace("''", "'").strip() if index < len(names) else ""
-        voltages = r["BASE_KV"], r["VM"], radians(r["VA"]), r["VMIN"], r["VMAX"]
-        load, shunt = complex(r["PD"], r["QD"]) / base, complex(r["GS"], r["BS"]) / base
-        label, area = str(int(r["BUS_I"])), str(int(r["BUS_AREA"]))
+        new = Bus(str(int(r["BUS_I"])), int(r["BUS_TYPE"]), name)
+        with draft.unused(new.kind == ISOLATED):
+            new.area, new.zone, new.kv = str(int(r["BUS_AREA"])), str(int(r["ZONE"])), r["BASE_KV"]
+            new.load, new.shunt = complex(r["PD"], r["QD"]) / base, complex(r["GS"], r["BS"]) / base
+            new.vm, new.va, new.v_min, new.v_max = r["VM"], radians(r["VA"]), r["VMIN"], r["VMAX"]
         with naming(where):
-            draft.add_bus(
-                Bus(label, int(r["BUS_TYPE"]), name, area, *voltages, load, shunt, zone=str(int(r["ZONE"])))
-            )
+            draft.add_bus(new)
     for where, r in _rows(fields, "gen"):
-        at = bus(where, r["GEN_BUS"]).id
-        p, q, p_min, p_max, q_min, q_max = (
-            r[name] / base for name in ("PG", "QG", "PMIN", "PMAX", "QMIN", "QMAX")
-        )
-        rating, on = (r["MBASE"] or base) / base, r["GEN_STATUS"] > 0
-        draft.generators.append(
-            Generator(at, draft.next_unit(at), p, q, r["VG"], rating, p_min, p_max, q_min, q_max, on)
-        )
+        _add_generator(draft, bus(where, r["GEN_BUS"]), r)
     for where, r in _rows(fields, "branch"):
-        ends, z = (bus(where, r[end]).id for end in ("F_BUS", "T_BUS")), complex(r["BR_R"], r["BR_X"])
-        branch = Branch(
-            next(ends), next(ends), z, r["BR_B"], r["RATE_A"] / base, in_service=r["BR_STATUS"] > 0
-        )
-        branch.tap, branch.shift = r["TAP"] or 1.0, radians(r["SHIFT"])
-        branch.rating_b, branch.rating_c = r["RATE_B"] / base, r["RATE_C"] / base
-        draft.branches.append(branch)
+        _add_branch(draft, bus(where, r["F_BUS"]), bus(where, r["T_BUS"]), r)
     if "dcline" in fields:
         held, names = held_buses(draft), []
         for n, (where, r) in enumerate(_rows(fields, "dcline"), 1):
@@ -126,11 +125,32 @@ def read_matpower(text: str) -> Draft:
     return draft
 
 
-def _add_dc_line(draft: Draft, name: str, r: dict[str, float], ends: list[Bus], held: set[str]) -> None:
+def _add_generator(draft: Draft, bus: Bus, r: _Row) -> None:
+    base, on = draft.base_mva, r["GEN_STATUS"] > 0
+    generator = Generator.unread(bus.id, draft.next_unit(bus.id))
+    with draft.unused(not on or bus.kind == ISOLATED):
+        p, q, p_min, p_max = (r[name] / base for name in ("PG", "QG", "PMIN", "PMAX"))
+        rating = (r["MBASE"] or base) / base
+        generator = Generator(bus.id, generator.unit, p, q, 1.0, rating, p_min, p_max, in_service=on)
+    with draft.unused(not on or bus.kind in (PQ, ISOLATED)):
+        generator.q_min, generator.q_max, generator.v_set = r["QMIN"] / base, r["QMAX"] / base, r["VG"]
+    draft.generators.append(generator)
+
+
+def _add_branch(draft: Draft, start: Bus, end: Bus, r: _Row) -> None:
+    on, branch = r["BR_STATUS"] > 0, Branch.unread(start.id, end.id)
+    with draft.unused(not on or ISOLATED in (start.kind, end.kind)):
+        a, b, c = (r[f"RATE_{each}"] / draft.base_mva for each in "ABC")
+        z, tap, shift = complex(r["BR_R"], r["BR_X"]), r["TAP"] or 1.0, radians(r["SHIFT"])
+        branch = Branch(start.id, end.id, z, r["BR_B"], a, None, tap, shift, 0j, 0j, on, b, c)
+    draft.branches.append(branch)
+
+
+def _add_dc_line(draft: Draft, name: str, r: _Row, ends: list[Bus], held: set[str]) -> None:
     """A terminal holds its bus's voltage, unless a generator does or it has no Mvar range."""
     arriving = r["PF"] - r["LOSS0"] - r["LOSS1"] * r["PF"] if "LOSS1" in r else r["PT"]
     for end, bus, mw in zip("FT", ends, (-r["PF"], arriving), strict=True):
         terminal = draft.inject(name, bus, complex(mw, r[f"Q{end}"]) / draft.base_mva)
-        low, high = (r.get(f"Q{limit}{end}", 0) / draft.base_mva for limit in ("MIN", "MAX"))
+        low, high = (r[f"Q{limit}{end}"] / draft.base_mva for limit in ("MIN", "MAX"))
         if bus.id not in held and low < high:
             terminal.hold(r[f"V{end}"], low, high)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ttc_gpu.grid.draft import Draft, listed
-from ttc_gpu.grid.readers.devices import bus_at, stored_vm
+from ttc_gpu.grid.readers.devices import bus_at, is_out, stored_vm
 from ttc_gpu.grid.readers.fields import Record
 from ttc_gpu.notices import Kind, Notice
 
@@ -14,7 +14,7 @@ MECHANICAL = 1  # PCODE
 def add_induction_machines(draft: Draft, records: list[Record]) -> None:
     solved, unsolved = list[str](), list[str]()
     for r in records:
-        if r.number("STAT", 1):
+        if r.number("STAT", 1) and not is_out(draft, r):
             bus, size = bus_at(draft, r), r.number("MBASE", 0) or draft.base_mva
             v = stored_vm(bus) * (bus.kv / r.number("RATEKV") if bus.kv and r.number("RATEKV", 0) else 1)
             power = _drawn(r, r.number("PSET", 0) / size, v)

@@ -6,12 +6,13 @@ from ttc_gpu.errors import InputError
 from ttc_gpu.grid.draft import ISOLATED, PQ, SLACK, Branch, Bus, Draft, Generator
 from ttc_gpu.grid.readers.compensators import add_facts, add_switched_shunts
 from ttc_gpu.grid.readers.dc_lines import add_dc_lines
-from ttc_gpu.grid.readers.devices import bus_at, calculating, q_per_p, remote_bus, share
+from ttc_gpu.grid.readers.devices import bus_at, is_out, q_per_p, remote_bus, share
 from ttc_gpu.grid.readers.fields import Record
 from ttc_gpu.grid.readers.impedance_tables import Corrections
 from ttc_gpu.grid.readers.motors import add_induction_machines
 from ttc_gpu.grid.readers.raw_layout import Sections
 from ttc_gpu.grid.readers.transformers import add_transformer
+from ttc_gpu.grid.set_points import regulates
 from ttc_gpu.text import naming
 
 
@@ -27,22 +28,25 @@ def draft_from_sections(header: Record, sections: Sections, notices: list[str]) 
     for r in records("bus"):
         _add_bus(draft, r)
     for r in records("load"):
-        _add_load(draft, r)
+        with draft.unused(is_out(draft, r)):
+            _add_load(draft, r)
     for r in records("fixed shunt"):
-        bus_at(draft, r).shunt += bool(r.number("STAT", 1)) * r.pair("GL", "BL") / base
-    draft.generators += [_generator(draft, r) for r in records("generator")]
+        with draft.unused(is_out(draft, r)):
+            bus_at(draft, r).shunt += bool(r.number("STAT", 1)) * r.pair("GL", "BL") / base
+    _add_generators(draft, records("generator"))
 
     corrections = Corrections(draft, sections.get("impedance correction", []))
     adjusted = {_circuit(r): r for r in records("transformer adjustment")}
     ratings = {r.text("RSETNAM"): r for r in records("rating set")}
     for r in records("branch") + records("switching device"):
-        branch = _branch(draft, r, ratings.get(r.text("RSETNAM"), r))
-        if adjusted and _circuit(r) in adjusted:
-            branch.z *= corrections.factor(adjusted[_circuit(r)], branch.tap, r.number("ANGLE", 0))
-        draft.branches.append(branch)
+        draft.branches.append(Branch.unread(r.bus("I"), r.bus("J"), r.text("CKT", "1")))
+        with draft.unused(is_out(draft, r, "IJ")):
+            branch = _branch(draft, r, ratings.get(r.text("RSETNAM"), r))
+            if adjusted and _circuit(r) in adjusted:
+                branch.z *= corrections.factor(adjusted[_circuit(r)], branch.tap, r.number("ANGLE", 0))
+            draft.branches[-1] = branch
     for device in sections.get("transformer", []):
-        with calculating(device[0]):
-            add_transformer(draft, device, corrections)
+        add_transformer(draft, device, corrections)
 
     add_dc_lines(draft, sections)
     add_facts(draft, records("FACTS"))
@@ -59,9 +63,12 @@ def draft_from_sections(header: Record, sections: Sections, notices: list[str]) 
 def _add_bus(draft: Draft, r: Record) -> None:
     if not PQ <= (kind := abs(int(r.number("IDE", 1)))) <= ISOLATED:
         raise InputError(f"{r.where}: IDE is {r.text('IDE')}, not a bus type from 1 to 4")
-    voltages = r.number("VM", 1), radians(r.number("VA", 0)), r.number("NVLO", 0.9), r.number("NVHI", 1.1)
-    bus = Bus(r.bus("I"), kind, r.text("NAME"), r.text("AREA", "1"), r.number("BASKV", 0), *voltages)
-    bus.load, bus.shunt = r.pair("PL", "QL") / draft.base_mva, r.pair("GL", "BL") / draft.base_mva
+    bus = Bus(r.bus("I"), kind, r.text("NAME"), r.text("AREA", "1"))
+    with draft.unused(kind == ISOLATED):
+        bus.kv = r.number("BASKV", 0)
+        bus.load, bus.shunt = r.pair("PL", "QL") / draft.base_mva, r.pair("GL", "BL") / draft.base_mva
+        bus.vm, bus.va = r.number("VM", 1), radians(r.number("VA", 0))
+        bus.v_min, bus.v_max = r.number("NVLO", 0.9), r.number("NVHI", 1.1)
     bus.zone, bus.owner = r.text("ZONE", "1"), r.text("OWNER", "1")
     with naming(r.where):
         draft.add_bus(bus)
@@ -78,6 +85,26 @@ def _add_load(draft: Draft, r: Record) -> None:
         bus.load_admittance += admittance / draft.base_mva
 
 
+def _add_generators(draft: Draft, records: list[Record]) -> None:
+    held = set()
+    for r in records:
+        bus, out = bus_at(draft, r), is_out(draft, r) or r.number("STAT", 1) < 0
+        generator = Generator.unread(bus.id, r.text("ID", "1"))
+        with draft.unused(out):
+            generator = _generator(draft, r)
+        draft.generators.append(generator)
+        idle = out or not regulates(draft, generator)
+        with draft.unused(idle):
+            generator.v_set, generator.q_share = r.number("VS", 1), share(r)
+            generator.regulated_bus = remote_bus(draft, r, "IREG")
+        # A plant follows its first generator.
+        with draft.unused(idle or bus.id in held):
+            if generator.v_set <= 0:
+                raise InputError(f"{r.where}: VS is {r.text('VS')}, and must be above 0")
+        if not idle:
+            held.add(bus.id)
+
+
 def _generator(draft: Draft, r: Record) -> Generator:
     base, bus, step_up = draft.base_mva, bus_at(draft, r), r.pair("RT", "XT")
     generator = Generator(
@@ -85,24 +112,20 @@ def _generator(draft: Draft, r: Record) -> Generator:
         r.text("ID", "1"),
         p=r.number("PG", 0) / base,
         q=r.number("QG", 0) / base,
-        v_set=r.number("VS", 1),
+        v_set=1.0,
         rating=(r.number("MBASE", 0) or base) / base,
         p_min=r.number("PB", -9999) / base,
         p_max=r.number("PT", 9999) / base,
-        q_min=r.number("QB", -9999) / base,
-        q_max=r.number("QT", 9999) / base,
         in_service=r.number("STAT", 1) > 0,
         source_z=complex(r.number("ZR", 0), r.number("ZX", 1)),
-        regulated_bus=remote_bus(draft, r, "IREG"),
-        q_share=share(r),
         step_up=step_up,
         step_up_tap=(r.number("GTAP", 1) or 1) if step_up else 1,
     )
-    for name in ("MBASE", "GTAP"):
+    with draft.unused(bus.kind == PQ):
+        generator.q_min, generator.q_max = r.number("QB", -9999) / base, r.number("QT", 9999) / base
+    for name in ("MBASE", "GTAP") if step_up else ("MBASE",):
         if generator.in_service and r.number(name, 0) < 0:
             raise InputError(f"{r.where}: {name} is {r.text(name)}, and must be above 0")
-    if generator.in_service and generator.v_set <= 0 and bus.kind != ISOLATED:
-        raise InputError(f"{r.where}: VS is {r.text('VS')}, and must be above 0")
     # Wind machines: mode 2 has its Mvar limits from a power factor, 3 its Mvar, and 4 keeps its stored Mvar.
     mode = r.number("WMOD", 0) if generator.in_service else 0
     generator.renewable = mode > 0

@@ -23,8 +23,14 @@ from ttc_gpu.grid.readers.raw_layout import (
 from ttc_gpu.grid.readers.raw_version import Line, find_version, is_bus, is_text
 from ttc_gpu.notices import Kind, Notice
 
-_SYSTEM_WIDE = re.compile(r"\s*(GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER|RATING)\s*,|\s*0\s*/.*SYSTEM.WIDE")
-_END = re.compile(r"\s*0[\s,]*(/|$|[A-Za-z]{3})")
+_ZERO = r"""\s*(?:[-+]?(?:0+\.?0*|\.0+)|['"]\s*0+\s*['"])"""
+_SYSTEM_WIDE = re.compile(
+    rf"\s*(GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER|RATING)\s*,|{_ZERO}\s*/.*SYSTEM.WIDE"
+)
+_END = re.compile(rf"""{_ZERO}([\s,]*(/|$|['"]?[A-Za-z]{{3}})|[\s,].*END OF)""", re.IGNORECASE)
+_QUIT = re.compile(r"""\s*['"]?Q['"]?([\s,]*(/|@!|$)|[\s,]+END\b)""", re.IGNORECASE)
+# A 0 with a remark that no slash sets off
+_REMARKED = re.compile(rf"{_ZERO}\s*(@!|[!#%;]|END OF)", re.IGNORECASE)
 _NOT_DATA = re.compile(r"\s*(@!|$)")
 
 
@@ -38,9 +44,23 @@ def read_raw(text: str) -> Draft:
     titles = next((n for n, line in enumerate(rest[:2]) if is_bus(line) or _SYSTEM_WIDE.match(line.text)), 2)
     if titles < 2:
         notices.append(f"Title lines are missing: the data starts on line {rest[titles].number}")
-    body = [line for line in rest[titles:] if any(line.fields)]
+    body = [_plain(line) for line in rest[titles:] if any(line.fields)]
     version = find_version(header, first.text, body, notices)
     return draft_from_sections(header, _Reader(body, version, notices).sections(), notices)
+
+
+def _plain(line: Line) -> Line:
+    """With one spelling for the 0 that closes a section, and one for the Q that closes the file."""
+    if _QUIT.match(line.text):
+        return line._replace(fields=["Q"])
+    if _REMARKED.match(line.text):
+        return line._replace(fields=["0"])
+    return line._replace(fields=["0", *line.fields[1:]]) if re.fullmatch(_ZERO, line.fields[0]) else line
+
+
+def _closes(line: Line) -> bool:
+    """Not so a transformer's later line, which may start with a 0 too."""
+    return all(re.fullmatch(_ZERO, field or "0") for field in line.fields) or bool(_END.match(line.text))
 
 
 class _Reader:
@@ -79,11 +99,11 @@ class _Reader:
 
     def _quits(self) -> bool:
         """Q ends all sections that are left."""
-        return bool(self._left) and [field.upper() for field in self._left[-1].fields if field] == ["Q"]
+        return bool(self._left) and self._left[-1].fields == ["Q"]
 
     def _next_section(self, due: str, found: Sections) -> str:
         """Other tools leave sections out or move them, but then name them in the closing comment."""
-        end = next((line for line in reversed(self._left) if _END.match(line.text)), None)
+        end = next((line for line in reversed(self._left) if _closes(line)), None)
         name = end and section_closed_by(end.text)
         if not name or found.get(name):
             # Version 28 differs from 29 in having no VSC section. A VSC line has a name, a shunt a bus.

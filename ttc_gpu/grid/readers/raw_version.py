@@ -61,7 +61,7 @@ def find_version(header: Record, comment: str, body: list[Line], notices: list[s
 def _fitting(body: list[Line]) -> list[range]:
     sections: list[list[Line]] = [[]]
     for line in body:
-        if line.fields[0] in ("0", "Q", "q"):
+        if line.fields[0] in ("0", "Q"):
             sections.append([])
         else:
             sections[-1].append(line)

@@ -5,7 +5,7 @@ from math import radians, sqrt
 from ttc_gpu.errors import InputError
 from ttc_gpu.grid.draft import Branch, Bus, Draft
 from ttc_gpu.grid.model import STAR
-from ttc_gpu.grid.readers.devices import bus_at
+from ttc_gpu.grid.readers.devices import bus_at, calculating, is_out
 from ttc_gpu.grid.readers.fields import Record
 from ttc_gpu.grid.readers.impedance_tables import Corrections
 
@@ -15,13 +15,35 @@ WINDING_OUT = {4: 0, 2: 1, 3: 2}  # by STAT
 
 def add_transformer(draft: Draft, records: list[Record], corrections: Corrections) -> None:
     head, data, *windings = records
-    ends = [bus_at(draft, head, end) for end in "IJK"[: len(windings)]]
+    ends, circuit = [bus_at(draft, head, end) for end in "IJK"[: len(windings)]], head.text("CKT", "1")
+    if len(ends) == 2:
+        star, out = None, is_out(draft, head, "IJ")
+        branches = [Branch.unread(ends[0].id, ends[1].id, circuit)]
+    else:
+        label, first = "_".join([STAR, *(bus.id for bus in ends), circuit]), ends[0]
+        star = Bus(label, area=first.area, zone=first.zone, owner=first.owner, v_min=0, v_max=0)
+        draft.add_bus(star)
+        out = all(is_out(draft, head, end) for end in "IJK")
+        branches = [Branch.unread(bus.id, label, circuit) for bus in ends]
+    with draft.unused(out), calculating(head):
+        if star:
+            star.vm, star.va = data.number("VMSTAR", 1), radians(data.number("ANSTAR", 0))
+        branches = _branches(draft, records, ends, star, corrections)
+    draft.branches += branches
+
+
+def _branches(
+    draft: Draft, records: list[Record], ends: list[Bus], star: Bus | None, corrections: Corrections
+) -> list[Branch]:
+    head, data, *windings = records
+    circuit, status = head.text("CKT", "1"), head.number("STAT", 1)
     for code, known in (("CW", (1, 2, 3)), ("CZ", (1, 2, 3)), ("CM", (1, 2))):
         if head.number(code, 1) not in known:
             raise InputError(f"{head.where}: {code} is {head.text(code)}, not one of {known}")
     ratios = [_ratio(head, winding, bus) for winding, bus in zip(windings, ends, strict=True)]
-    for winding, ratio in zip(windings, ratios, strict=True):
-        if ratio <= 0 and head.number("STAT", 1):
+    closed = [status != 0 and not (star and WINDING_OUT.get(int(status)) == n) for n in range(len(ends))]
+    for winding, ratio, on in zip(windings, ratios, closed, strict=True):
+        if ratio <= 0 and on:
             raise InputError(f"{winding.where}: WINDV and NOMV give a ratio that is not above 0")
     factors = [
         corrections.factor(
@@ -29,9 +51,8 @@ def add_transformer(draft: Draft, records: list[Record], corrections: Correction
         )
         for w, ratio in zip(windings, ratios, strict=True)
     ]
-    circuit, status = head.text("CKT", "1"), head.number("STAT", 1)
 
-    def branch(n: int, to_bus: str, z: complex, tap: float, on: bool) -> Branch:
+    def branch(n: int, to_bus: str, z: complex, tap: float) -> Branch:
         a, b, c = (windings[n].number(f"RATE{each}", 0) / draft.base_mva for each in (1, 2, 3))
         shift = radians(windings[n].number("ANG", 0))
         shunt = (
@@ -40,34 +61,18 @@ def add_transformer(draft: Draft, records: list[Record], corrections: Correction
             else _magnetising(draft, head, data)
             / (_nominal(windings[0], ends[0]) ** 2 if head.number("CM", 1) == 2 else 1)
         )
-        return Branch(ends[n].id, to_bus, z, 0, a, circuit, tap, shift, shunt, 0j, on, b, c)
+        return Branch(ends[n].id, to_bus, z, 0, a, circuit, tap, shift, shunt, 0j, closed[n], b, c)
 
-    if len(ends) == 2:
+    if star is None:
         # t1 : 1, Z, 1 : t2  is the same as  t1 / t2 : 1, Z t2^2
         z = _impedance(draft, head, data, "1-2") * factors[0] * ratios[1] ** 2
-        draft.branches.append(branch(0, ends[1].id, z, ratios[0] / ratios[1], status != 0))
-        return
-    label = "_".join([STAR, *(bus.id for bus in ends), circuit])
-    draft.add_bus(
-        Bus(
-            label,
-            area=ends[0].area,
-            zone=ends[0].zone,
-            owner=ends[0].owner,
-            vm=data.number("VMSTAR", 1),
-            va=radians(data.number("ANSTAR", 0)),
-            v_min=0,
-            v_max=0,
-        )
-    )
+        return [branch(0, ends[1].id, z, ratios[0] / ratios[1])]
     between = [_impedance(draft, head, data, pair) for pair in PAIRS]
     if head.number("ZCOD", 0):  # the tables correct the impedances between buses, and not the windings'
         between, factors = [z * factor for z, factor in zip(between, factors, strict=True)], [1, 1, 1]
-    for n in range(3):
-        z = sum(between) / 2 - between[(n + 1) % 3]  # Z1 = (Z12 + Z31 - Z23) / 2
-        draft.branches.append(
-            branch(n, label, z * factors[n], ratios[n], status != 0 and WINDING_OUT.get(int(status)) != n)
-        )
+    # Z1 = (Z12 + Z31 - Z23) / 2
+    own = [sum(between) / 2 - between[(n + 1) % 3] for n in range(3)]
+    return [branch(n, star.id, own[n] * factors[n], ratios[n]) for n in range(3)]
 
 
 def _nominal(winding: Record, bus: Bus) -> float:
