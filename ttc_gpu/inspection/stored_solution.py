@@ -5,18 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ttc_gpu.engine import Cases, Solution
-from ttc_gpu.engine.base_case import solve_base_case, steady_model
-from ttc_gpu.engine.network.admittance import Network, Schedule
-from ttc_gpu.engine.power_flow.zip_loads import excess_load
+from ttc_gpu.engine import Solution
+from ttc_gpu.engine.base_case import solve_base_case
 from ttc_gpu.errors import InputError
 from ttc_gpu.grid import Grid
+from ttc_gpu.grid.stored_mvar import ROUNDING_PU, has_generator, is_flat, off_set_point_pu, stored_mismatch
 from ttc_gpu.notices import Kind, of_kind
 from ttc_gpu.study.ratings import build_limits
 from ttc_gpu.study.settings import LimitsSpec
 
 NOTABLE_PU = 1e-3
-ROUNDING_PU = 5e-5  # of a file's five decimals, and of its solver's tolerance
 AT_LIMITS = "it was solved with generators at their Mvar limits, which system.limits.mvar=switch does too"
 
 
@@ -43,17 +41,25 @@ def _gaps_pu(grid: Grid, base: Solution) -> np.ndarray:
 
 
 def solved_at_limits(grid: Grid, spec: LimitsSpec) -> bool:
-    """Some plant is off its set point, and switching comes far nearer the stored voltages."""
-    generators = grid.generators
-    off = np.abs(grid.buses.vm[generators.regulated_bus] - generators.v_set)[generators.regulates]
-    if off.max() <= ROUNDING_PU or np.ptp(grid.buses.vm) == 0:
+    """Switching comes far nearer the stored voltages, or meets them with some plant off its set point."""
+    units, off = grid.generators, off_set_point_pu(grid)
+    some_off = off.max() > ROUNDING_PU
+    # Of plants that share a remote bus, one may be at its limit while the others hold the set point.
+    remote = (units.regulates & (units.regulated_bus != units.bus)).any()
+    if not (some_off or remote) or np.ptp(grid.buses.vm) == 0:
         return False
-    gaps = {"constraint": np.inf, "switch": np.inf}
-    for mvar in gaps:
+
+    def gap_pu(mvar: str) -> float:
         with suppress(InputError):
             base = solve_base_case(grid, build_limits(grid, replace(spec, mvar=mvar)).switching)
-            gaps[mvar] = _gaps_pu(grid, base).max()
-    return bool(gaps["switch"] < gaps["constraint"] / 2)
+            return float(_gaps_pu(grid, base).max())
+        return np.inf
+
+    # Without switching each generator holds its set point, so that power flow is seldom needed.
+    switched = gap_pu("switch")
+    if some_off and switched < max(ROUNDING_PU, off[has_generator(grid)].max(initial=0) / 2):
+        return True
+    return gap_pu("constraint") > max(2 * switched, ROUNDING_PU)
 
 
 def compare_with_stored(grid: Grid, spec: LimitsSpec, base: Solution) -> Comparison:
@@ -64,13 +70,13 @@ def compare_with_stored(grid: Grid, spec: LimitsSpec, base: Solution) -> Compari
 
 
 def _cause(grid: Grid, spec: LimitsSpec) -> str:
-    if np.ptp(grid.buses.va) == 0:
+    if is_flat(grid):
         return "the case holds a flat start, not a solution"
     if spec.mvar != "switch" and solved_at_limits(grid, spec):
         return AT_LIMITS
     if left_out := of_kind(grid.notices, Kind.POWER_FLOW_DIFFERS):
         return "; ".join(left_out)
-    missing = _stored_mismatch(grid) * grid.base_mva
+    missing = stored_mismatch(grid) * grid.base_mva
     bus = int(np.abs(missing).argmax())
     if abs(missing[bus]) < 1:
         other = (
@@ -84,15 +90,3 @@ def _cause(grid: Grid, spec: LimitsSpec) -> str:
         "MW and "
         f"{missing[bus].imag:,.1f} Mvar, so it was changed or not solved before it was saved"
     )
-
-
-def _stored_mismatch(grid: Grid) -> np.ndarray:
-    model, schedule, buses = steady_model(grid), Schedule(grid), grid.buses
-    network, cases, v = Network.of(model), Cases.base(model), buses.vm * np.exp(1j * buses.va)
-    current = np.zeros(len(buses), dtype=complex)
-    np.add.at(current, network.rows, network.intact * v[network.columns])
-    drawn, (p, q) = (
-        v * current.conj() + excess_load(grid, cases, buses.vm[None])[0],
-        schedule.injections(cases),
-    )
-    return schedule.fixes_p * (p[0] - drawn.real) + 1j * np.nan_to_num(q[0] - drawn.imag)
