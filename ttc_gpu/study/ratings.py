@@ -11,6 +11,7 @@ from ttc_gpu.grid.lists.sub_file import Subsystems
 from ttc_gpu.grid.validate import list_buses
 from ttc_gpu.study.settings import LimitsSpec
 from ttc_gpu.study.study import Limits
+from ttc_gpu.study.switching import switching_buses, switching_notices
 from ttc_gpu.text import naming
 from ttc_gpu.validation import band, require
 
@@ -31,7 +32,7 @@ def build_limits(grid: Grid, spec: LimitsSpec, rating: str = "A", mon: Monitored
     with naming("system.limits"):
         watched = grid.pick(spec.areas, spec.buses) if _picks(spec) else np.ones(len(buses), dtype=bool)
     mvar = _mvar(grid, spec)
-    switches = grid.holds_voltage & (buses != grid.slack) & (spec.mvar == "switch")
+    switches = switching_buses(grid, spec, mvar)
     holds = grid.holds_voltage & ~switches
     v, v_checked = _voltages(grid, spec, mon, watched, holds)
     normal, emergency = _currents(grid, spec, rating, mon, watched)
@@ -154,7 +155,7 @@ def _interface_mw(mon: Monitored, rating: str) -> dict[str, tuple[float, float]]
 
 
 def rating_notices(grid: Grid, spec: LimitsSpec, rating: str, limits: Limits) -> list[str]:
-    mon, notices = limits.mon, []
+    mon, notices = limits.mon, switching_notices(grid, spec, limits.mvar)
 
     def names(branches: ArrayLike) -> str:
         return listed([*map(grid.branch_name, np.asarray(branches).tolist())])
