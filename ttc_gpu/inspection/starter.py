@@ -43,16 +43,6 @@ def _survives(study: Study, window_factor: float) -> Flags:
     return ~np.isin(study.fault_names, [each.contingency for each in survey.left_out])
 
 
-def has_detailed_models(grid: Grid) -> bool:
-    source = grid.detailed
-    if source is None:
-        return False
-    names = {record.model for record in source.records} | {
-        name for name, rows in source.tables.items() if rows
-    }
-    return bool(names - {"GENCLS"})
-
-
 def starter_study(
     grid: Grid,
     corridors: pd.DataFrame,

@@ -1,4 +1,4 @@
-"""task=inspect: what was read, the base case and its violations, likely corridors, and a starter study."""
+"""task=inspect: what was read, the base case, its violations and modes, corridors, and a starter study."""
 
 import json
 import os
@@ -16,6 +16,7 @@ from ttc_gpu.config import load_config
 from ttc_gpu.config.paths import portable
 from ttc_gpu.config.schema import RunConfig
 from ttc_gpu.contingency.settings import FaultSpec
+from ttc_gpu.criteria.damping import Damping
 from ttc_gpu.criteria.registry import CriteriaSpec
 from ttc_gpu.dynamics.settings import MotorSpec
 from ttc_gpu.engine import Model
@@ -27,7 +28,9 @@ from ttc_gpu.grid.lists.mon_file import read_mon
 from ttc_gpu.grid.lists.sub_file import read_sub
 from ttc_gpu.grid.readers.machine_table import TYPICAL
 from ttc_gpu.inspection.base_case import bus_table, suggest_corridors, violations
-from ttc_gpu.inspection.starter import has_detailed_models, starter_study
+from ttc_gpu.inspection.modes import UNSTABLE
+from ttc_gpu.inspection.small_signal import SmallSignal, analyse, has_own_models
+from ttc_gpu.inspection.starter import starter_study
 from ttc_gpu.inspection.stored_solution import compare_with_stored
 from ttc_gpu.report.findings import count_words, models_run
 from ttc_gpu.runs.job import Job
@@ -38,11 +41,12 @@ from ttc_gpu.study.ratings import build_limits, rating_notices
 from ttc_gpu.text import naming
 
 READS = ("case", "dynamics")
-SHOWN_ROWS = 10
+SHOWN_ROWS, SHOWN_NOTICES = 10, 5
 
 
 def run(job: Job) -> Result:
     job.config = with_case(job.config)
+    Damping.validate(job.config.criteria)
     grid = grid_of(job.config)
     job.config, switched = as_solved(job.config, grid)
     system, screen = job.config.system, job.screen
@@ -58,7 +62,7 @@ def run(job: Job) -> Result:
         suggest_corridors(grid, base),
     )
     listed = corridors.assign(ties=corridors["ties"].map(", ".join))
-    job.discard("summary.json")
+    job.discard("summary.json", "modes.csv")
     for name, table in {"buses": buses, "violations": violated, "corridors": listed}.items():
         job.write_table(f"{name}.csv", table)
 
@@ -72,7 +76,7 @@ def run(job: Job) -> Result:
         screen.say(f"Its detailed models start at rest: {count_words(model)}.")
     elif len(grid.machines):
         screen.say(
-            "Machines are taken as classical; model=detailed checks and uses the dyr file's own models."
+            "These notes are of classical machines; model=detailed checks and uses the dyr file's own models."
         )
     job.note([*notices, *switched, *subsystems.notices, *rating_notices(grid, system.limits, rating, limits)])
     screen.say(
@@ -94,6 +98,7 @@ def run(job: Job) -> Result:
     }
     found |= {"stored_voltages": asdict(stored), "mvar": system.limits.mvar}
     found |= {"violations": len(violated), "corridors": corridors.to_dict("records")}
+    found["small_signal"] = _tell_modes(job, grid, model, notices).summary
     try:
         found["starter"] = _write_starter(job, grid, corridors)
     except InputError as obstacle:
@@ -105,6 +110,37 @@ def _models(config: RunConfig, grid: Grid) -> tuple[Model, Sequence[str]]:
     if config.model != "detailed":
         return steady_model(grid), grid.notices
     return build_model(grid, config.system, (NO_EVENT,), FaultSpec.start_s, CriteriaSpec(), config)
+
+
+def _tell_modes(job: Job, grid: Grid, model: Model, notices: Sequence[str]) -> SmallSignal:
+    """Of the user's own models where they run, unless classical ones were asked for by name."""
+    config, screen = job.config, job.screen
+    declined = "model=classical" in (word.lstrip("+") for word in config.origin.overrides)
+    kinds = ["detailed"] * (model.detailed or (has_own_models(grid) and not declined))
+    kinds += ["classical"] * bool(len(grid.machines))
+
+    def build(kind: str) -> tuple[Model, Sequence[str]]:
+        if kind == "detailed" and model.detailed:
+            return model, notices
+        spec = replace(config, model=kind)
+        return build_model(grid, config.system, (NO_EVENT,), FaultSpec.start_s, CriteriaSpec(), spec, True)
+
+    with screen.progress("Finding the modes"), job.timed("modes"):
+        found = analyse(kinds, build, config.criteria.damping.ratio)
+    job.note(found.obstacles)
+    untold = [notice for notice in found.model_notices if notice not in job.notices]
+    if len(untold) <= SHOWN_NOTICES or config.stand_ins != "none":
+        job.note(untold)
+    else:
+        job.note([f"For the modes, the models have {len(untold)} more notices, which model=detailed prints"])
+    style = "bold red" if found.verdict == UNSTABLE else "bold yellow" if found.failing else None
+    screen.say(found.words, style)
+    if found.model:
+        job.write_table("modes.csv", found.table)
+    if count := len(found.failing):
+        screen.say("\nModes" + f", the first {SHOWN_ROWS} of {count:,}" * (count > SHOWN_ROWS))
+        screen.frame(found.table.head(min(count, SHOWN_ROWS)).drop(columns="real_per_s"))
+    return found
 
 
 def _write_starter(job: Job, grid: Grid, corridors: pd.DataFrame) -> str | None:
@@ -127,7 +163,7 @@ def _write_starter(job: Job, grid: Grid, corridors: pd.DataFrame) -> str | None:
             "The case has no machine data, so machines.csv holds TYPICAL figures. Put in your own."
         )
     config, planning = job.config, load_config(["criteria=planning"]).criteria
-    if has_detailed_models(grid) and "model=classical" not in config.origin.overrides:
+    if has_own_models(grid) and "model=classical" not in config.origin.overrides:
         config = replace(config, model="detailed")
     starter = starter_study(grid, corridors, system, config, planning, config.certify.window_factor)
     name, remarks = "my_" + re.sub(r"\W", "_", grid.name, flags=re.ASCII), remarks + starter.remarks
