@@ -43,7 +43,10 @@ class SmallSignal:
         poor = f"{_modes(self.count(POORLY_DAMPED))} damped by under {ratio}"
         if self.verdict == DAMPED:
             text = f"{by}, the case is stable at rest, and no mode is damped by under {ratio}."
-            return text + (f" The least damped: {_mode_words(self.modes[0])}." if self.modes else "")
+            text += f" The least damped: {_mode_words(self.modes[0])}." if self.modes else ""
+            if self.model == "classical":
+                text += " Its own exciters, governors and stabilisers were NOT analysed, and may undo that."
+            return text
         if self.verdict == UNSTABLE:
             text = f"{by}, the case is UNSTABLE at rest: it has {_modes(self.count(UNSTABLE))} that can grow"
             text += f", and {poor}" * bool(self.count(POORLY_DAMPED))
