@@ -68,7 +68,7 @@ def test_a_stored_config_gives_the_same_study(tmp_path):
     config = load_config(["system=ieee68", "fault.duration_s=0.08", "criteria=operational"])
     write("config.yaml", config_yaml(config))
     assert yaml.safe_load(config_yaml(config))["system"]["case"] == "ieee68.json"
-    assert with_stored_study(load_config(), tmp_path) == config
+    assert with_stored_study(load_config(["certify.find_holding=true"]), tmp_path) == config
 
 
 @pytest.mark.parametrize(

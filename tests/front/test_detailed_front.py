@@ -21,6 +21,7 @@ DYR = Path(str(files("andes"))) / "cases/kundur/kundur_full.dyr"
 def test_a_start_outside_a_limit_is_graded_and_named():
     x = [[700, 700, mw] for mw in (200, 300, 400)]
     wide = ["system.controls.p4.min=0", "system.limits.slack_mw=[0,2000]", "system.limits.v_pu=[0,2]"]
+    wide.append("system.limits.unit_mw=case")
     study = load_study(*KUNDUR, *wide)
     for name in ("cpu", "torch"):
         with Evaluator(study.with_window(0.3), BackendSpec(name)) as evaluator:

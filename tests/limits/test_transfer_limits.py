@@ -134,7 +134,7 @@ def test_a_transfer_keeps_a_control_of_several_units_within_its_range():
 def test_a_transfer_keeps_a_load_within_its_controls_range_and_says_if_it_starts_outside():
     _, added_mw, transfer = path("source=2", "sink=8", control="{kind:load_scale,bus:8,min:1.01,max:1.02}")
     assert added_mw == pytest.approx(0.02 * 1575)
-    assert "outside the range of control c" in transfer.study.notices[-1]
+    assert "outside the range of control c" in " ".join(transfer.study.notices)
 
 
 def test_a_stated_transfer_under_way_cannot_lift_ttc_above_the_flow_tested():

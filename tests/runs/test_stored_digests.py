@@ -27,6 +27,7 @@ STORED = json.loads((Path(__file__).parents[1] / "data/digests-1.json").read_tex
 def test_a_study_has_the_digests_and_the_margin_order_of_format_1(words):
     # A stored config.yaml has no overvoltage curve and no margin to the nose, whatever its criteria.
     newer = "criteria.overvoltage.curve=[]", "criteria.voltage_stability.margin=null"
+    newer += "system.balance=slack", "system.limits.unit_mw=case"  # as `stored_config` reads it
     study, stored = load_study(*words.split(), *newer), STORED[words]
     assert fingerprint(study) == stored["classifier"]
     assert whole_digest(study) == stored["checkpoint"]
@@ -68,6 +69,15 @@ def test_an_earlier_releases_checkpoint_opens_and_is_used_if_its_results_still_h
     np.savez(old, **{key: value for key, value in np.load(BytesIO(saved[0])).items() if key != "release"})
     journal = Journal(digest, saved.__setitem__, [("old", old.getvalue())], is_as_released)
     assert (journal.recall(batch.x) is not None) == is_used != journal.outdated
+
+
+def test_a_stored_study_keeps_its_slack_and_its_ranges(tmp_path):
+    stored = yaml.safe_load(config_yaml(load_config(["system=kundur", "model=detailed"])))
+    del stored["system"]["balance"], stored["system"]["limits"]["unit_mw"], stored["certify"]["find_holding"]
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(stored))
+    config = stored_config(tmp_path)
+    study = study_of(config)
+    assert study.balance is None and not study.grid.generators.p_min.any() and not config.certify.find_holding
 
 
 def test_a_stored_study_keeps_its_unlimited_mvar_and_its_list(tmp_path):

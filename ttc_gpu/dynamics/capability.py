@@ -14,7 +14,7 @@ from ttc_gpu.models.program import Program
 
 OF_INVERTERS = ("inverter", "electrical control", "plant control")
 REACH = 3.0  # times a unit's size, either way from its own MW
-CUTS, ROUNDS, DECIMALS = 32, 5, 2  # the last of MW
+CUTS, ROUNDS, DECIMALS = 32, 6, 2  # the last of MW
 NEAR = 1e-4  # of room, at a unit's end, under which a limit is among those that end its range
 LOW_VOLTAGE = 0.97  # of the case's, for the most that a stator may lose
 

@@ -15,6 +15,10 @@ frame.xaxis.range = [0, run.shown_mw];
 frame.yaxis.range = [lowest, highest];
 Plotly.react("margins", margins, frame, options);
 
+say("nose", [run.nose]);
+const pv = run.pv.curves.map(([name, x, y]) => ({ name: label(name), x, y, mode: "lines" }));
+Plotly.react("pv", pv, layout("Transfer added to the case (MW)", run.pv.axis, { shapes: atLimit }), options);
+
 fill("limiters", run.limiters.data.length ? run.limiters : { columns: ["No check fails anywhere along the path."], data: [] });
 byId("picked").textContent = run.curves_of;
 drawCurves(run.curves);

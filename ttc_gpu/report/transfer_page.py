@@ -8,6 +8,7 @@ import pandas as pd
 from ttc_gpu.engine import Trace
 from ttc_gpu.report.answer import basis_table
 from ttc_gpu.report.one_line import one_line
+from ttc_gpu.report.pv import pv_words
 from ttc_gpu.report.shell import curves_of, html_of, with_gaps
 from ttc_gpu.report.transfer_margins import SHOWN_MARGINS, limits_table, transfer_words
 from ttc_gpu.study.existing import INTACT, Existing
@@ -37,6 +38,20 @@ def _shown_mw(end_mw: float, limits_mw: pd.Series) -> float:
     return float(
         min(end_mw, max(2 * limits_mw.head(SHOWN_LIMITS).max(), end_mw / 20)) if len(limits_mw) else end_mw
     )
+
+
+def _pv_curves(pv: pd.DataFrame) -> dict[str, Any]:
+    """At the weakest bus, which is the first in pv.csv."""
+    column = pv.columns[2]
+    curves = [
+        [
+            _contingency(str(name)),
+            own["transfer_mw"].round(1).tolist(),
+            with_gaps(own[column].to_numpy().round(4)),
+        ]
+        for name, own in pv.groupby("contingency", sort=False)
+    ]
+    return {"axis": f"Voltage at bus {column.removeprefix('v_pu_')} (pu)", "curves": curves}
 
 
 def _headline(found: Mapping[str, Any]) -> list[list[str]]:
@@ -101,6 +116,8 @@ def transfer_html(
             [name, with_gaps(margins[name].clip(lower=SHOWN_MARGINS[0] + 0.02).to_numpy().round(4))]
             for name in margins.columns[1:]
         ],
+        "nose": pv_words(found["nose"]),
+        "pv": _pv_curves(tables["pv"]),
         "curves_of": f"{at}, under {study.fault_names[fault]}",
         "curves": curves_of(study, trace) if len(trace.t_s) else None,
         "moved": f"The {len(largest)} largest moves of {len(moved)}; dispatch.csv has all.",

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from ttc_gpu.engine import BackendSpec
 from ttc_gpu.limits.pv_curves import pv_curves
 from ttc_gpu.report.pv import pv_figure, pv_summary, pv_table
@@ -10,13 +12,14 @@ from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.study.study import Study
 
 
-def write_pv(job: Job, study: Study, heading: str, limit_mw: float) -> dict[str, Any]:
-    """pv.csv and pv.png. Returns summary.json's `nose`. The limit is NaN if there is none."""
+def write_pv(job: Job, study: Study, heading: str, limit_mw: float) -> tuple[dict[str, Any], pd.DataFrame]:
+    """pv.csv and pv.png. Returns summary.json's `nose`, and the table. The limit is NaN if there is none."""
     with (
         Evaluator(study, BackendSpec("cpu", threads=job.config.backend.threads)) as evaluator,
         job.timed("pv"),
     ):
         found = pv_curves(evaluator)
-    job.write_table("pv.csv", pv_table(study, found))
+    table = pv_table(study, found)
+    job.write_table("pv.csv", table)
     job.write_figure("pv", lambda: pv_figure(heading, study, found, limit_mw))
-    return pv_summary(study, found, limit_mw)
+    return pv_summary(study, found, limit_mw), table

@@ -54,12 +54,10 @@ def run(job: Job) -> Result:
     job.discard("summary.json", "report.html")
     for name, table in tables.items():
         job.write_table(f"{name}.csv", table)
-    heading, drawn_mw = f"From {transfer.source} to {transfer.sink}\n{title(study)}", found["incremental_mw"]
-    job.write_figure(
-        "transfer",
-        lambda: margins_figure(heading, tables["margins"], np.nan if drawn_mw is None else drawn_mw),
-    )
-    found["nose"] = write_pv(job, study, heading, drawn_mw if ok else np.nan)
+    heading = f"From {transfer.source} to {transfer.sink}\n{title(study)}"
+    drawn_mw = np.nan if found["incremental_mw"] is None else found["incremental_mw"]
+    job.write_figure("transfer", lambda: margins_figure(heading, tables["margins"], drawn_mw))
+    found["nose"], tables["pv"] = write_pv(job, study, heading, drawn_mw)
     _write_page(job, limit, found, tables)
 
     if len(limits := scanned.table.dropna(subset="limit_mw")):
