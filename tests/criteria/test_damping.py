@@ -104,7 +104,7 @@ def test_a_blip_that_is_soon_gone_is_no_mode_of_the_long_run():
     blip = curves([(0.01, 0.75, 0.0)], SHAPES[1:], seconds=59) - curves([], seconds=59)
     blip[70:] = 0
     assert least_damping((angles + blip)[None], INERTIA, 0.1, 0.001)[0] > 0.03
-    assert ringing([(1, 2.3, 0.09), (0.003, 0.75, 0.01)], seconds=59)[0] == pytest.approx(0.01, abs=0.002)
+    assert ringing([(1, 2.3, 0.09), (0.05, 0.75, 0.01)], seconds=59)[0] == pytest.approx(0.01, abs=0.002)
 
 
 def test_a_swing_too_small_to_matter_does_not_count():

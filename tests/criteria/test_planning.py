@@ -107,8 +107,8 @@ def test_null_turns_the_whole_overvoltage_check_off_and_a_moot_step_is_told():
             "0.01 s",
         ),
         (["criteria.overvoltage.pu=1.04"], "overvoltage at bus", "0.5 s"),
-        (["criteria.outage.v_pu=[0.97,1.1]"], "outage voltage at bus 15 after", "of its limit"),
-        (["criteria.outage.change=0.02"], "voltage change at bus 15 after", "of its limit"),
+        (["criteria.outage.v_pu=[0.97,1.1]"], "outage voltage at bus 15 after", "pu outside 0.97 to"),
+        (["criteria.outage.change=0.02"], "voltage change at bus 15 after", "of the change allowed"),
         (["+system.limits.emergency_pu={2-3:1}"], "thermal on 2-3 after", "of its limit"),
     ],
 )

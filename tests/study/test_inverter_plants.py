@@ -20,7 +20,7 @@ from ttc_gpu.grid.model import DyrRecord
 from ttc_gpu.models.library import built_in
 from ttc_gpu.report.findings import models_run
 from ttc_gpu.study.build import build_study
-from ttc_gpu.study.settings import ControlSpec, InverterSpec, PickSpec, PlantSpec, SystemSpec
+from ttc_gpu.study.settings import ControlSpec, InverterSpec, LimitsSpec, PickSpec, PlantSpec, SystemSpec
 
 SHARED = Path(__file__).parents[2].parent / "shared"
 GRID = read_case(next(p for p in DATA.glob("ieee39.*") if p.suffix != ".dyr"), DATA / "ieee39.dyr")
@@ -83,8 +83,9 @@ def test_an_inverter_and_the_machines_on_its_bus_are_separate_controls():
 @pytest.mark.parametrize("kind", ["following", "forming"])
 def test_a_share_leaves_the_power_flow_and_the_ranges(kind):
     fault = FaultSpec(trip_generators=["30:1"])
+    as_given = {"fault": fault, "limits": LimitsSpec(unit_mw="case")}  # this case's MBASE are far too small
     whole, split = (
-        study("detailed", fault=fault, inverters=InverterSpec(share=s, kind=kind)) for s in (0, 0.3)
+        study("detailed", inverters=InverterSpec(share=s, kind=kind), **as_given) for s in (0, 0.3)
     )
     before, after = (solve_base_case(each.grid, None) for each in (whole, split))
     assert np.allclose(before.vm, after.vm) and np.allclose(before.va, after.va)

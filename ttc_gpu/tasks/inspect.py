@@ -176,7 +176,7 @@ def _write_starter(job: Job, grid: Grid, corridors: pd.DataFrame) -> str | None:
     job.write(f"system/{name}.yaml", (comments + text.replace("${", r"\${")).encode())
     job.note(remarks)
     file = job.folder / "system" / f"{name}.yaml"
-    front = ["ttc", f"system={file}", *_settings(job.config)]
+    front = ["ttc", "--config-dir", str(job.folder), f"system={name}", *_settings(job.config)]
     commands = {f"A starter study is in {file}. For the front of its corridors:": front}
     if starter.transfer:
         commands["For a transfer across the first, with each of their ties out in turn:"] = [
