@@ -8,6 +8,7 @@ import numpy as np
 
 from ttc_gpu.errors import InputError
 from ttc_gpu.grid.draft import Branch, Bus, Draft, Generator, listed
+from ttc_gpu.grid.equipment import equipment_of
 from ttc_gpu.grid.islands import slack_of, studied_buses
 from ttc_gpu.grid.model import GENERATOR, Branches, Buses, Generators, Grid, Machines
 from ttc_gpu.grid.set_points import regulated, regulates
@@ -50,6 +51,7 @@ def assemble(name: str, draft: Draft, slack_bus: str | None = None) -> Grid:
         notices=tuple(notices),
         detailed=draft.detailed
         and replace(draft.detailed, generator_keys=tuple(each.key for each in generators)),
+        equipment=equipment_of(draft, circuits, index, lambda spares: _branches(spares, index, [])),
     )
 
 

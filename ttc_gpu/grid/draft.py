@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 from ttc_gpu.errors import InputError, nearest
+from ttc_gpu.grid.equipment import Equipment
 from ttc_gpu.grid.model import GENERATOR, DetailedModels
 from ttc_gpu.notices import Kind, Notice
 
@@ -106,6 +107,7 @@ class Draft:
     generators: list[Generator] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     detailed: DetailedModels | None = None
+    equipment: Equipment = field(default_factory=Equipment)
 
     def __post_init__(self) -> None:
         if not self.base_mva > 0:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ttc_gpu.arrays import Complexes, Flags, Floats, Ints
 from ttc_gpu.errors import InputError, nearest
+from ttc_gpu.grid.equipment import Equipment
 
 GENERATOR = "generator"
 STAR = "star"  # begins the ID of a three-winding transformer's inner bus
@@ -159,6 +160,7 @@ class Grid:
     machines: Machines
     notices: tuple[str, ...] = ()  # what the reader simplified or ignored
     detailed: DetailedModels | None = None
+    equipment: Equipment = field(default_factory=Equipment)
 
     @cached_property
     def machine_bus(self) -> Ints:

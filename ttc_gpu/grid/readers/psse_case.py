@@ -4,12 +4,14 @@ from math import radians
 
 from ttc_gpu.errors import InputError
 from ttc_gpu.grid.draft import ISOLATED, PQ, SLACK, Branch, Bus, Draft, Generator
+from ttc_gpu.grid.equipment import LOAD, Part
 from ttc_gpu.grid.readers.compensators import add_facts, add_switched_shunts
 from ttc_gpu.grid.readers.dc_lines import add_dc_lines
 from ttc_gpu.grid.readers.devices import bus_at, calculating, q_per_p, remote_bus, share
 from ttc_gpu.grid.readers.fields import Record
 from ttc_gpu.grid.readers.impedance_tables import Corrections
 from ttc_gpu.grid.readers.motors import add_induction_machines
+from ttc_gpu.grid.readers.psse_equipment import note_equipment
 from ttc_gpu.grid.readers.raw_layout import Sections
 from ttc_gpu.grid.readers.transformers import add_transformer
 from ttc_gpu.text import naming
@@ -44,6 +46,7 @@ def draft_from_sections(header: Record, sections: Sections, notices: list[str]) 
         with calculating(device[0]):
             add_transformer(draft, device, corrections)
 
+    note_equipment(draft, sections)
     add_dc_lines(draft, sections)
     add_facts(draft, records("FACTS"))
     add_switched_shunts(draft, records("switched shunt"))
@@ -68,14 +71,18 @@ def _add_bus(draft: Draft, r: Record) -> None:
 
 
 def _add_load(draft: Draft, r: Record) -> None:
-    bus = bus_at(draft, r)
-    if r.number("STAT", 1):
-        current, admittance = r.pair("IP", "IQ"), r.pair("YP", "YQ").conjugate()
-        embedded = r.pair("DGENP", "DGENQ") * bool(r.number("DGENM", 0))
-        bus.load += (r.pair("PL", "QL") + (current + admittance) - embedded) / draft.base_mva
-        bus.load_ids += (r.text("ID", "1"),)
-        bus.load_current += current / draft.base_mva
-        bus.load_admittance += admittance / draft.base_mva
+    bus, current, admittance = bus_at(draft, r), r.pair("IP", "IQ"), r.pair("YP", "YQ").conjugate()
+    embedded = r.pair("DGENP", "DGENQ") * bool(r.number("DGENM", 0))
+    powers = r.pair("PL", "QL") + (current + admittance) - embedded, current, admittance
+    load = Part(
+        LOAD, r.text("ID", "1"), bool(r.number("STAT", 1)), *(each / draft.base_mva for each in powers)
+    )
+    draft.equipment.add(bus.id, load)
+    if load.in_service:
+        bus.load += load.size
+        bus.load_ids += (load.id,)
+        bus.load_current += load.current
+        bus.load_admittance += load.admittance
 
 
 def _generator(draft: Draft, r: Record) -> Generator:

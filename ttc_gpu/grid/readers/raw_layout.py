@@ -78,6 +78,7 @@ def columns(version: int) -> dict[str, str]:
         "VSC DC": "NAME MDC RDC",
         "VSC converter": f"{VSC} {since(35, 'NREG')} RMPCT",
         "multi-terminal DC": "NAME NCONV NDCBS NDCLN MDC VCONV VCMOD VCONVN",
+        "multi-section line": f"I J ID {since(31, 'MET')} " + " ".join(f"DUM{n}" for n in range(1, 10)),
         "FACTS": "NAME I J MODE PDES QDES VSET SHMX TRMX VTMN VTMX VSMX IMX LINX "
         + since(30, "RMPCT OWNER SET1 SET2 VSREF FCREG"),
         "switched shunt": f"I {since(35, 'ID')} MODSW {since(32, 'ADJM STAT')} VSWHI VSWLO SWREG "

@@ -20,6 +20,7 @@ PLAIN = {
     "swdratset": "rating set",
     "acline": "branch",
     "sysswd": "switching device",
+    "msline": "multi-section line",
     "facts": "FACTS",
     "swshunt": "switched shunt",
     "indmach": "induction machine",
@@ -27,7 +28,7 @@ PLAIN = {
 # The raw file's names, where they differ
 RENAMED = {
     **dict.fromkeys(("IBUS", "IB", "ITABLE"), "I"),
-    **dict.fromkeys(("LOADID", "SHNTID", "MACHID", "IMID"), "ID"),
+    **dict.fromkeys(("LOADID", "SHNTID", "MACHID", "IMID", "MSLID"), "ID"),
     **{"JBUS": "J", "KBUS": "K", "RPU": "R", "XPU": "X", "BPU": "B", "NBRDG": "N", "STATUS": "STAT"},
     **{"REFACT": "RE", "IMFACT": "IM", "SWREM": "SWREG", "REMOT": "FCREG", "DGENF": "DGENM"},
 }
