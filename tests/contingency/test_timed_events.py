@@ -105,7 +105,7 @@ def test_a_reclosed_line_is_in_service_afterwards_and_a_double_circuit_is_not():
         ("fault.events=[{at_s:9,trip:[2-3]}]", "before the window ends"),
         ("fault.stuck_s=0.05", "must come after"),
         ("fault.double_circuit=true", "no circuit runs parallel"),
-        ("fault.trip_buses=[16]", "islands bus 16, 19, 20"),
+        ("fault.islands=keep", "lose, lose_generators or set_aside"),
         ("fault.kind=llg", "three_phase, slg or none"),
     ],
 )

@@ -88,7 +88,6 @@ def test_impossible_dispatches_are_refused(x, message):
     [
         ("fault.bus=160", r"fault.bus: no bus 160 .*nearest: 16"),
         ("fault.trip=[15-17]", "fault.trip: no branch 15-17"),
-        ("fault.trip=[16-19]", "islands bus 19, 20, 33, 34"),
         ("fault.duration_s=6", "must clear before"),
         ("system.controls.p30.min=2000", "system.controls.p30: the bounds are reversed"),
         ("system.controls.p30.bus=39", "slack"),

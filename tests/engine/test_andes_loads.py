@@ -110,8 +110,8 @@ def losses():
         "load": replace(SHORT, trip_loads=(5,)),
         "plant": Fault("", np.inf, 0.0, bus=0, trip_generators=tuple(small().units_at(6))),
         "machine": replace(SHORT, trip_generators=tuple(small().units_at(2))),
-        "island": connected(small(), replace(SHORT, trip=(2,)), True),
-        "slack": connected(small(), replace(SHORT, trip=(0,)), True),
+        "island": connected(small(), replace(SHORT, trip=(2,)), "lose"),
+        "slack": connected(small(), replace(SHORT, trip=(0,)), "lose"),
     }
 
 

@@ -186,7 +186,7 @@ def test_an_island_of_generators_is_their_loss():
     table = ttc_gpu.evaluate(study.base_dispatch, "fault.bus=19", "fault.trip=[19-33]").table
     assert table["angle_spread_deg"][0] < 180
     with pytest.raises(InputError, match="islands bus 19, 20, 33, 34"):
-        load_study("fault.trip=[16-19]")
+        load_study("fault.trip=[16-19]", "fault.islands=lose_generators")
 
 
 def test_a_dead_line_draws_nothing():
@@ -197,7 +197,7 @@ def test_a_dead_line_draws_nothing():
     )
     opened = Fault("", 1.0, 0.0, trip=(line,), bus=0)
     network = Network.of(
-        replace(load_study().model, grid=grid, faults=(connected(grid, opened, True), opened))
+        replace(load_study().model, grid=grid, faults=(connected(grid, opened, "lose"), opened))
     )
     hanging, truly_open = np.zeros((2, 39, 39), dtype=complex)
     hanging[network.rows, network.columns], truly_open[network.rows, network.columns] = network.cleared

@@ -125,8 +125,8 @@ def test_live_text_beside_a_comment_or_a_mode_is_read(text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("REM SHUNT 1 FROM BUS 5", "'SHUNT'.*start a remark with COM"),
-        ("REM SWS FROM BUS 5", "'SWS'"),
+        ("REM SHUNT 7 FROM BUS 5", "no shunt 7.*start a remark with COM"),
+        ("REM FACTS FROM BUS 5", "'FACTS'"),
         ("REM BRNCH FROM BUS 3 TO BUS 4", "'BRNCH'"),
         ("REM BR FROM BUS 3 TO BUS 4", "'BR'"),
         ("REM FROM BUS 3 TO BUS 4", "'FROM'"),
@@ -210,10 +210,9 @@ def test_no_other_winding_stands_for_one_that_is_out():
     grid = edited(("3,4,6,'T',1,1,1,0,0,2,'',1", "3,4,6,'T',1,1,1,0,0,2,'',4"))
     buses = "BUS 3 TO BUS 4 TO BUS 6 CKT T"
     assert second_action(f"OPEN BRANCH FROM {buses}", grid)[0]["trip"][1:] == [W4, W6]
-    with pytest.raises(InputError, match=r"line 3: the winding at bus 3 .* is out of service"):
-        second_action(f"OPEN THREEWINDING AT {buses}", grid)
-    with pytest.raises(InputError, match=r"line 2: the winding at bus 3 .* is out of service"):
-        mon(f"MONITOR INTERFACE A\nFROM {buses}\nEND", grid)
+    entry, (notice,) = second_action(f"OPEN THREEWINDING AT {buses}", grid)
+    assert entry == ONE and f"line 3: branch {W3}:T is out of service" in notice
+    assert mon(f"MONITOR INTERFACE A\nFROM {buses}\n3 5\nEND", grid).interfaces == {"A": ["3-5"]}
 
 
 def test_the_lowest_winding_brings_its_transformer_in():

@@ -25,8 +25,9 @@ STORED = json.loads((Path(__file__).parents[1] / "data/digests-1.json").read_tex
 
 @pytest.mark.parametrize("words", STORED)
 def test_a_study_has_the_digests_and_the_margin_order_of_format_1(words):
-    # A stored config.yaml has no overvoltage curve, whatever its criteria.
-    study, stored = load_study(*words.split(), "criteria.overvoltage.curve=[]"), STORED[words]
+    # A stored config.yaml has no overvoltage curve, whatever its criteria, and names its rule for islands.
+    as_stored = "criteria.overvoltage.curve=[]", "fault.islands=lose_generators"
+    study, stored = load_study(*words.split(), *as_stored), STORED[words]
     assert fingerprint(study) == stored["classifier"]
     assert whole_digest(study) == stored["checkpoint"]
     with Evaluator(study, BackendSpec("cpu")) as evaluator:

@@ -11,7 +11,9 @@ FLOWS = ["c1_mw", "c2_mw"]
 
 
 def test_n_minus_1_lists_what_it_sets_aside():
-    study = load_study("fault=n1")
+    whole = load_study("fault=n1")
+    assert len(whole.model.faults) == 2 * 46 and "16-19: 680.0 MW and 1,140.0 MW of" in whole.notices[0]
+    study = load_study("fault=n1", "fault.islands=lose_generators")
     assert len(study.model.faults) == 2 * (46 - 3) and len(study.notices) == 3
     assert sum(bool(fault.trip_generators) for fault in study.model.faults) == 2 * 8
     assert len(load_study("fault=n1", "fault.islands=set_aside").notices) == 11
@@ -23,7 +25,7 @@ def test_n_minus_1_lists_what_it_sets_aside():
 @pytest.mark.parametrize(
     ("override", "words"),
     [
-        ("fault=[16-19]", "every outage islands"),
+        ("fault=[16-19] fault.islands=set_aside", "every outage islands"),
         ("fault=[{bos:16}]", "entry 1: unknown key bos .nearest: bus"),
         ("fault=[16-17,{bus:99}]", "entry 2: .*no bus 99"),
         ("fault.n1=some", "none, corridors or all"),
@@ -32,7 +34,7 @@ def test_n_minus_1_lists_what_it_sets_aside():
 )
 def test_a_bad_list_is_refused(override, words):
     with pytest.raises(InputError, match=words):
-        load_study(override)
+        load_study(*override.split())
 
 
 def test_secure_means_secure_for_all_whichever_goes_first():

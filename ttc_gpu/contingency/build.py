@@ -1,5 +1,6 @@
 """The contingencies of a study. One fault, a list, a file and N-1 all take this one route."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -11,13 +12,17 @@ from ttc_gpu.contingency.events import events_of, short_of, tripped
 from ttc_gpu.contingency.ground_faults import ESTIMATED
 from ttc_gpu.contingency.islands import connected, islanding_words
 from ttc_gpu.contingency.keys import given_among, has_short, in_seconds, is_listed, is_nothing
-from ttc_gpu.contingency.lists import Entry, entries_of
+from ttc_gpu.contingency.lists import Entry, entries_of, entry_of
 from ttc_gpu.contingency.names import name_of, named_apart
 from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.contingency.timeline import contingency_of
-from ttc_gpu.engine import Contingency
+from ttc_gpu.engine import Contingency, Stage
+from ttc_gpu.engine.contingency import NO_EVENT
+from ttc_gpu.errors import InputError
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.draft import listed
+from ttc_gpu.grid.lists.adjustments import Adjustments
+from ttc_gpu.grid.lists.mon_file import Flowgate
 from ttc_gpu.grid.lists.sub_file import Subsystems
 from ttc_gpu.grid.validate import list_buses
 from ttc_gpu.text import naming
@@ -31,6 +36,7 @@ def build_contingencies(
     window_s: float,
     subsystems: Subsystems | None = None,
     may_be_nothing: bool = False,
+    flowgates: Sequence[Flowgate] = (),
 ) -> tuple[tuple[Contingency, ...], list[str]]:
     """With notices of what is estimated, unused or set aside. `ties` are the corridors' branches."""
     _validate(spec, may_be_nothing)
@@ -39,24 +45,70 @@ def build_contingencies(
         entries = entries_of(grid, spec, ties, subsystems or Subsystems(grid), notices)
     else:
         entries = [Entry("", "", spec)]
-    built: list[tuple[str, Contingency]] = []
-    for entry in entries:
-        with naming(entry.place) if entry.place else nullcontext():
-            built += [(entry.label, each) for each in _contingencies(grid, entry.spec, window_s, notices)]
+    built = [
+        (entry.label, each) for entry in entries for each in _contingencies(grid, entry, window_s, notices)
+    ]
     studied: dict[Contingency, Contingency] = {}
-    set_aside: dict[object, str] = {}
+    set_aside: dict[object, str] = {e.place: f"{e.label}: {e.set_aside}" for e in entries if e.set_aside}
     for label, contingency in built:
-        if usable := connected(grid, contingency, spec.islands == "lose_generators"):
+        if usable := connected(grid, contingency, spec.islands):
             studied.setdefault(replace(usable, name=label), usable)
         else:
-            cause = islanding_words(grid, contingency)
-            require(is_listed(spec), f"fault.trip: {cause}; fault.trip_loads can give up their load")
+            cause = islanding_words(grid, contingency, spec.islands)
+            require(is_listed(spec), f"fault.trip: {cause}")
             set_aside[label, contingency.trip] = f"{label}: {cause}" if label else cause
-    require(studied, f"fault: every outage islands the grid; {next(iter(set_aside.values()), '')}")
+    if set_aside and not studied:
+        every = "islands the grid" if built else "is set aside"
+        raise InputError(f"fault: every outage {every}; {next(iter(set_aside.values()))}")
     notices += _unused(spec, [entry.spec for entry in entries]) + _reclosed(grid, [each for _, each in built])
     notices += [each.remark for each in studied.values() if each.remark]
     notices += [f"Set aside, and NOT studied: {cause}" for cause in set_aside.values()]
-    return named_apart(list(studied.values())), list(dict.fromkeys(notices))
+    contingencies = _with_flowgates(grid, spec, list(studied.values()), flowgates, window_s, notices)
+    if not studied:
+        checked = "the flowgates' outages are" if contingencies else "the intact grid is"
+        notices.append(
+            f"No contingency of the list changes anything, so they are NOT run: only {checked} checked"
+        )
+    return named_apart(contingencies or [NO_EVENT]), list(dict.fromkeys(notices))
+
+
+def _with_flowgates(
+    grid: Grid,
+    spec: FaultSpec,
+    contingencies: list[Contingency],
+    flowgates: Sequence[Flowgate],
+    window_s: float,
+    notices: list[str],
+) -> list[Contingency]:
+    """A flowgate goes to each contingency that ends in its outage. If none does, the outage is added."""
+
+    def outage(contingency: Contingency) -> Stage:
+        return replace(contingency.stages[-1], at_s=0.0, dispatch=())
+
+    places = defaultdict[Stage, list[int]](list)
+    for n, each in enumerate(contingencies if flowgates else ()):
+        places[outage(each)].append(n)
+    added = []
+    for flowgate in (each for each in flowgates if each.outage):
+        entry = entry_of(flowgate, spec)
+        built = _contingencies(grid, entry, window_s, notices)
+        if not (built and (usable := connected(grid, built[0], spec.islands))):
+            cause = entry.set_aside or islanding_words(grid, built[0], spec.islands)
+            notices.append(f"Flowgate {flowgate.name} is NOT checked, as its outage is set aside: {cause}")
+            continue
+        if not (own := places[outage(usable)]):
+            own.append(len(contingencies))
+            contingencies.append(usable)
+            added.append(flowgate.name)
+        for n in own:
+            contingencies[n] = replace(
+                contingencies[n], flowgates=(*contingencies[n].flowgates, flowgate.name)
+            )
+    if added:
+        notices.append(
+            f"Added to the contingencies, with no short circuit: the outage of flowgate {listed(added)}"
+        )
+    return contingencies
 
 
 def _validate(spec: FaultSpec, may_be_nothing: bool) -> None:
@@ -64,20 +116,23 @@ def _validate(spec: FaultSpec, may_be_nothing: bool) -> None:
         spec.n1 in ("none", "corridors", "all"), f"fault.n1: must be none, corridors or all, not {spec.n1!r}"
     )
     require(
-        spec.islands in ("lose_generators", "set_aside"),
-        f"fault.islands: must be lose_generators or set_aside, not {spec.islands!r}",
+        spec.islands in ("lose", "lose_generators", "set_aside"),
+        f"fault.islands: must be lose, lose_generators or set_aside, not {spec.islands!r}",
     )
     require(spec.start_s >= 0, f"fault.start_s: must be 0 or more, not {spec.start_s}")
     require(may_be_nothing or not is_nothing(spec), "fault: give either bus or line, or something to trip")
 
 
-def _contingencies(grid: Grid, spec: FaultSpec, window_s: float, notices: list[str]) -> list[Contingency]:
-    """One, unless the keys leave it open which end of a line is the near one."""
-    spec = in_seconds(spec, grid.frequency_hz)
-    if spec.far_s is None and spec.stuck_s is None:
-        return [_contingency(grid, spec, None, window_s, notices)]
-    ways = breakers_of(grid, spec, short_of(grid, spec), tripped(grid, spec))
-    built = [_contingency(grid, spec, way, window_s, notices) for way in ways]
+def _contingencies(grid: Grid, entry: Entry, window_s: float, notices: list[str]) -> list[Contingency]:
+    """One, unless it is set aside, or the keys leave it open which end of a line is the near one."""
+    if entry.set_aside:
+        return []
+    with naming(entry.place) if entry.place else nullcontext():
+        spec = in_seconds(entry.spec, grid.frequency_hz)
+        if spec.far_s is None and spec.stuck_s is None:
+            return [_contingency(grid, spec, entry.adjustments, None, window_s, notices)]
+        ways = breakers_of(grid, spec, short_of(grid, spec), tripped(grid, spec))
+        built = [_contingency(grid, spec, entry.adjustments, way, window_s, notices) for way in ways]
     if len(ways) == 1:
         return built
     ends = (
@@ -88,9 +143,14 @@ def _contingencies(grid: Grid, spec: FaultSpec, window_s: float, notices: list[s
 
 
 def _contingency(
-    grid: Grid, spec: FaultSpec, breakers: Breakers | None, window_s: float, notices: list[str]
+    grid: Grid,
+    spec: FaultSpec,
+    adjustments: Adjustments | None,
+    breakers: Breakers | None,
+    window_s: float,
+    notices: list[str],
 ) -> Contingency:
-    contingency = contingency_of(grid, events_of(grid, spec, breakers, notices))
+    contingency = contingency_of(grid, events_of(grid, spec, breakers, notices, adjustments))
     cause = (
         "events: the last switching must come" if contingency.timeline else "duration_s: the fault must clear"
     )

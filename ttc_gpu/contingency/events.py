@@ -12,6 +12,7 @@ from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.contingency.timeline import MAIN, Event, Switching, both_ends, never_cleared
 from ttc_gpu.engine.contingency import ShortCircuit
 from ttc_gpu.grid import Grid
+from ttc_gpu.grid.lists.adjustments import Adjustments
 from ttc_gpu.text import naming
 from ttc_gpu.validation import positive, require
 
@@ -57,8 +58,14 @@ def tripped(grid: Grid, spec: FaultSpec) -> list[int]:
     return list(dict.fromkeys([*trip, *parallel]))
 
 
-def events_of(grid: Grid, spec: FaultSpec, breakers: Breakers | None, notices: list[str]) -> list[Event]:
-    """`spec` has its times in seconds."""
+def events_of(
+    grid: Grid,
+    spec: FaultSpec,
+    breakers: Breakers | None,
+    notices: list[str],
+    adjustments: Adjustments | None = None,
+) -> list[Event]:
+    """`spec` has its times in seconds. A con file's adjustments come at the clearing, as losses do."""
     short, trip = short_of(grid, spec), tripped(grid, spec)
     require(not spec.stuck_trip or spec.stuck_s is not None, "fault.stuck_trip: give stuck_s too")
     require(not spec.reclose_fails or spec.reclose_s is not None, "fault.reclose_fails: give reclose_s too")
@@ -79,6 +86,7 @@ def events_of(grid: Grid, spec: FaultSpec, breakers: Breakers | None, notices: l
     for key, action in LOSSES.items():
         with naming(f"fault.{key}"):
             events.append(Event(cleared_s, action.switching(grid, getattr(spec, key))))
+    events.append(Event(cleared_s, Switching(adjustments=adjustments)))
     written: list[Event] = []
     for number, entry in enumerate(spec.events, 1):
         with naming(f"fault.events, entry {number}"):

@@ -28,7 +28,10 @@ from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.contingency.table import read_table
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.draft import listed
+from ttc_gpu.grid.lists.adjustments import Adjustments
+from ttc_gpu.grid.lists.con_block import ADJUSTMENTS, SET_ASIDE
 from ttc_gpu.grid.lists.con_file import read_con
+from ttc_gpu.grid.lists.mon_file import Flowgate
 from ttc_gpu.grid.lists.sub_file import Subsystems
 from ttc_gpu.text import naming
 from ttc_gpu.validation import require
@@ -45,6 +48,8 @@ class Entry:
     place: str  # for a refusal
     label: str  # the name that the user gave it, which the faults at a line's two ends share
     spec: FaultSpec
+    adjustments: Adjustments | None = None
+    set_aside: str = ""  # why it cannot be run
 
 
 def entries_of(
@@ -60,12 +65,16 @@ def entries_of(
     shared = without(spec, *replaced, "each", "n1", "file")
     entries, unused = [], defaultdict(list)
     for place, entry, from_file in written:
+        if from_file and SET_ASIDE in entry:
+            entries.append(Entry(place, entry["name"], shared, set_aside=entry[SET_ASIDE]))
+            continue
+        adjustments = entry.pop(ADJUSTMENTS, None) if from_file else None
         with naming(place):
-            keys = _keys(entry, spec.trips)
+            keys = _keys(entry, spec.trips, adjusts=bool(adjustments))
             for placed in _placed(grid, shared, keys, from_file or isinstance(entry, str)):
                 merged = _merged(shared, placed)
                 idle = [key for key in given_among(shared, *_idle(grid, merged)) if key not in placed]
-                entries.append(Entry(place, keys.get("name", ""), without(merged, *idle)))
+                entries.append(Entry(place, keys.get("name", ""), without(merged, *idle), adjustments))
                 for key in idle:
                     unused[key].append(placed.get("name") or (entry if isinstance(entry, str) else place))
     if replaced:
@@ -84,6 +93,14 @@ def entries_of(
     return entries
 
 
+def entry_of(flowgate: Flowgate, spec: FaultSpec) -> Entry:
+    """A flowgate's outage alone: with no short circuit, and none of what the list's entries share."""
+    keys, name = dict(flowgate.outage), f"outage of flowgate {flowgate.name}"
+    adjustments, set_aside = keys.pop(ADJUSTMENTS, None), keys.pop(SET_ASIDE, "")
+    own = FaultSpec(name=name, start_s=spec.start_s, **keys)
+    return Entry(flowgate.place, name, own, adjustments, set_aside)
+
+
 def _written(
     grid: Grid, spec: FaultSpec, ties: Sequence[int], subsystems: Subsystems, notices: list[str]
 ) -> Iterator[tuple[str, Any, bool]]:
@@ -95,16 +112,16 @@ def _written(
         with naming(path):
             if path.suffix.lower() in TABLES:
                 read = read_table(path, ENTRY_KEYS)
+                require(read, "it lists no contingency")
             else:
                 read = read_con(path, subsystems, MOST_CONTINGENCIES, notices)
-            require(read, "it lists no contingency")
         for place, entry in read:
             yield f"{path}: {place}", entry, True
     for branch in {"none": [], "corridors": ties, "all": range(len(grid.branches))}[spec.n1]:
         yield "fault.n1", grid.branch_name(branch), False
 
 
-def _keys(entry: Any, trips: bool) -> dict[str, Any]:
+def _keys(entry: Any, trips: bool, adjusts: bool) -> dict[str, Any]:
     if isinstance(entry, str):
         return {"along": entry} | ({"trip": [entry]} if trips else {})
     require(
@@ -113,7 +130,8 @@ def _keys(entry: Any, trips: bool) -> dict[str, Any]:
     )
     keys = typed(entry, ENTRY_KEYS)
     require(
-        not is_nothing(replace(FaultSpec(), **keys)), "fault: give either bus or line, or something to trip"
+        adjusts or not is_nothing(replace(FaultSpec(), **keys)),
+        "fault: give either bus or line, or something to trip",
     )
     for name in TIMES:
         require(not {f"{name}_s", f"{name}_cycles"} <= keys.keys(), f"give either {name}_s or {name}_cycles")

@@ -23,7 +23,7 @@ class FaultSpec:
     n1: str = "none"  # or corridors, or all
     at: list[float] = field(default_factory=lambda: [0.0, 1.0])  # where along each such branch
     trips: bool = True  # whether it opens
-    islands: str = "lose_generators"  # or set_aside: what becomes of an outage that islands only generators
+    islands: str = "lose"  # what an outage cuts off; or lose_generators, if it has no load; or set_aside
     file: str | None = None  # a list: a PSS/E con file, a CSV or a workbook
     name: str | None = None
     kind: str = "three_phase"  # or slg, from one line to ground; or none

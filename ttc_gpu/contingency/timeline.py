@@ -7,6 +7,8 @@ from itertools import groupby
 from ttc_gpu.engine.contingency import Contingency, ShortCircuit, Stage
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.admittance import faulted_two_port, open_ended, two_ports
+from ttc_gpu.grid.lists.adjustments import Adjustments
+from ttc_gpu.grid.spares import with_spares
 from ttc_gpu.validation import require
 
 End = tuple[int, int]  # a branch, and 0 for its from end or 1 for its to end
@@ -23,6 +25,7 @@ class Switching:
     generators: Sequence[int] = ()
     loads: Sequence[int] = ()
     buses: Sequence[int] = ()
+    adjustments: Adjustments | None = None  # a con file's, which last too
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class _State:
     generators: set[int] = field(default_factory=set)
     loads: set[int] = field(default_factory=set)
     buses: set[int] = field(default_factory=set)
+    adjustments: Adjustments = field(default_factory=Adjustments)
 
     def apply(self, event: Event) -> None:
         grid, switching = self.grid, event.switching
@@ -67,6 +71,7 @@ class _State:
         self.generators |= {*switching.generators}
         self.loads |= {*switching.loads}
         self.buses |= {*switching.buses}
+        self.adjustments = switching.adjustments or self.adjustments
         for bus in self.buses:
             touching = ((grid.branches.from_bus == bus) | (grid.branches.to_bus == bus)).nonzero()[0].tolist()
             self.open_ends |= {*both_ends(touching)}
@@ -102,7 +107,22 @@ class _State:
             elif branch not in trip:
                 inside.append((branch, short.fraction, short.x_pu))
         lost = tuple(sorted(self.generators)), tuple(sorted(self.loads))
-        return Stage(at_s, bool(shorts), tuple(trip), *lost, shunts=tuple(shunts), inside=tuple(inside))
+        own = self.adjustments
+        return Stage(
+            at_s,
+            bool(shorts),
+            tuple(trip),
+            *lost,
+            shunts=(*shunts, *own.shunts),
+            inside=tuple(inside),
+            close=tuple(filter(self._can_close, own.close)),
+            changes=own.changes,
+            dispatch=own.dispatch,
+        )
+
+    def _can_close(self, spare: int) -> bool:
+        branches = with_spares(self.grid, [spare]).branches
+        return not self.buses & {branches.from_bus[-1], branches.to_bus[-1]}
 
     def _hanging(self, branch: int, closed: int, short: ShortCircuit | None) -> complex:
         if short and 0 < short.fraction < 1:

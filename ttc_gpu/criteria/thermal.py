@@ -10,6 +10,7 @@ from ttc_gpu.criteria.base import (
 )
 from ttc_gpu.engine import Cases, PowerFlow
 from ttc_gpu.study.flows import Meters
+from ttc_gpu.study.outage_meters import carrying
 from ttc_gpu.study.study import Study
 
 
@@ -18,7 +19,7 @@ class Thermal(SteadyCriterion):
         super().__init__(study)
         grid, monitored = study.grid, study.limits.monitored
         self._meters = Meters(grid, np.tile(monitored, 2), np.repeat([False, True], len(monitored)))
-        self._tripped = np.array([np.isin(monitored, fault.trip) for fault in study.model.faults])
+        self._tripped = ~carrying(study.model, monitored)
         names = {branch: grid.branch_name(branch) for branch in monitored.tolist()}
         self.columns = [
             Column("thermal", f"on {name} {when.value}", when, branch=branch)

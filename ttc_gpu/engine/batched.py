@@ -21,6 +21,7 @@ from ttc_gpu.errors import InputError
 from ttc_gpu.models.program import RECORDED
 
 NEWTON_ITERATIONS = 15
+SLACK_ROUNDS, DEAD_SLACK_PU = 30, 1e-6
 
 
 class BatchedEngine(Engine):
@@ -82,9 +83,22 @@ class BatchedEngine(Engine):
             flow = self.solve(cases, vm, va)
             rows = flow.intact.converged & (loses | passes_mvar_limit(self.model, cases, flow))
         if rows.any():
-            after, problem = self.regulation.outage(take(cases, rows), take(flow.intact, rows))
-            put(flow.outage, rows, self._balanced(after, problem))
+            put(flow.outage, rows, self._outage(take(cases, rows), take(flow.intact, rows)))
         return flow
+
+    def _outage(self, cases: Cases, intact: Solution) -> Solution:
+        """Where the slack is cut off, the other units take over what it gives until that is nothing."""
+        solution = self._balanced(*self.regulation.outage(cases, intact))
+        rows, more_losses = self.regulation.without_slack[cases.fault], np.zeros(len(cases))
+        for _ in range(SLACK_ROUNDS):
+            given = solution.p[:, self.model.grid.slack]
+            if not (rows := rows & solution.converged & (np.abs(given) > DEAD_SLACK_PU)).any():
+                return solution
+            more_losses[rows] += given[rows]
+            again = self.regulation.outage(take(cases, rows), take(intact, rows), more_losses[rows])
+            put(solution, rows, self._balanced(*again))
+        solution.converged[rows] = False
+        return solution
 
     def _balanced(self, cases: Cases, problem: Balance) -> Solution:
         solution, varying = self.balance(problem), sum(zip_parts(self.model.grid, cases))

@@ -6,6 +6,8 @@ from functools import cached_property
 from math import inf, isfinite
 from typing import Any
 
+from ttc_gpu.grid.lists.adjustments import Change, Dispatch
+
 Shunts = tuple[tuple[int, complex], ...]  # admittances to ground, by bus
 
 
@@ -28,11 +30,15 @@ class Stage:
     trip: tuple[int, ...] = ()  # branches
     trip_generators: tuple[int, ...] = ()
     trip_loads: tuple[int, ...] = ()  # buses
-    # An island that has lost its generators stays on one branch, so that the network still solves. A shunt
+    # An island that is lost stays on one branch, so that the network still solves. A shunt
     # cancels what it draws, and its buses are not judged.
     dead_buses: tuple[int, ...] = ()
     shunts: Shunts = ()  # also short circuits at buses, and lines open at one end
     inside: tuple[tuple[int, float, float], ...] = ()  # short circuits in branches: which, the fraction, x_pu
+    close: tuple[int, ...] = ()  # branches that are open in the case, as grid/spares.py numbers them
+    changes: tuple[Change, ...] = ()  # of load and generation, ahead of what is lost
+    dispatch: tuple[Dispatch, ...] = ()  # in turn, these make up the imbalance ahead of the governors
+    without_slack: bool = False  # its bus is dead, so the other units take the change in losses too
 
     @classmethod
     def struck(cls, short: ShortCircuit) -> "Stage":
@@ -64,6 +70,7 @@ class Contingency:
     stages: tuple[Stage, ...]
     short_circuits: tuple[ShortCircuit, ...]  # for words, drawings and ANDES; the stages hold their effect
     remark: str = field(compare=False)  # what was estimated or assumed
+    flowgates: tuple[str, ...]  # those that are monitored under it
 
     def __init__(
         self,
@@ -72,11 +79,13 @@ class Contingency:
         stages: Sequence[Stage] = (),
         short_circuits: Sequence[ShortCircuit] = (),
         remark: str = "",
+        flowgates: Sequence[str] = (),
         **by_name: Any,
     ) -> None:
         vars(self).update(
             name=name, stages=tuple(stages), short_circuits=tuple(short_circuits), remark=remark
         )
+        vars(self).update(flowgates=tuple(flowgates))
         if in_order or by_name or not stages:
             flat = {key: getattr(self, key) for key in FLAT} if stages else {}
             vars(self).update(_from_flat(**flat | dict(zip(FLAT, in_order, strict=False)) | by_name))
@@ -84,6 +93,7 @@ class Contingency:
     trip, trip_generators, trip_loads, dead_buses, shunts = map(
         _of_the_outage, ("trip", "trip_generators", "trip_loads", "dead_buses", "shunts")
     )
+    close, changes = map(_of_the_outage, ("close", "changes"))
     bus, branch, fraction = map(_of_the_first_short, ("bus", "branch", "fraction"))
 
     @property
@@ -111,12 +121,17 @@ class Contingency:
 
     @property
     def needs_devices(self) -> bool:
-        """The classical kernels run only a plain short circuit and the opening of branches."""
+        """The classical kernels run only a plain short circuit and one switching of branches and shunts."""
         return self.loses_power or bool(self.timeline)
 
     @property
     def loses_power(self) -> bool:
-        return bool(self.trip_generators or self.trip_loads or self.dead_buses)
+        return bool(self.trip_generators or self.trip_loads or self.dead_buses or self.changes)
+
+    @property
+    def switches(self) -> bool:
+        """Whether the network after the outage differs from the intact one."""
+        return bool(self.trip or self.close or self.shunts)
 
 
 Fault = Contingency

@@ -10,7 +10,7 @@ from math import ceil
 
 import numpy as np
 
-from ttc_gpu.arrays import Flags, Floats, Ints
+from ttc_gpu.arrays import Complexes, Flags, Floats, Ints
 from ttc_gpu.engine.contingency import Contingency
 from ttc_gpu.engine.transient.monitors import Monitor
 from ttc_gpu.grid import Grid
@@ -125,6 +125,9 @@ class Cases:
     duration_s: Floats  # [B]
     held_q: Floats | None = None  # [B, N]: a bus's generation where it has left its set point, else NaN
     load_scale: Floats | None = None  # [B, N]: of the parts of the case's loads that vary with voltage
+    zip_loads: Complexes | None = (
+        None  # [B, 2, N]: those two parts themselves, once a contingency has changed them
+    )
 
     def __len__(self) -> int:
         return len(self.fault)

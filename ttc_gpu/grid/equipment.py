@@ -1,5 +1,6 @@
 """What con, mon and sub files may name, and the grid's columns do not hold."""
 
+from cmath import isfinite
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -36,7 +37,7 @@ class Equipment:
     idle_buses: dict[str, tuple[str, float]] = field(default_factory=dict)  # name and kV
     idle_units: tuple[tuple[str, str], ...] = ()  # bus and ID
     idle_branches: tuple[Circuit, ...] = ()
-    spares: "Branches | None" = None  # the idle branches that could close, as both their buses are live
+    spares: "Branches | None" = None  # the idle branches that could close, with live buses and an impedance
 
     def add(self, bus: str, part: Part) -> None:
         self.parts.setdefault(bus, []).append(part)
@@ -61,7 +62,9 @@ def equipment_of(
         for branch, circuit in zip(draft.branches, circuits, strict=True)
         if not (branch.in_service and branch.from_bus in live and branch.to_bus in live)
     ]
-    spares = [branch for branch in idle if branch.from_bus in live and branch.to_bus in live]
+    spares = [
+        branch for branch in idle if branch.from_bus in live and branch.to_bus in live and isfinite(branch.z)
+    ]
     return replace(
         draft.equipment,
         parts={bus: _with_the_rest(draft, bus) for bus in live},

@@ -89,11 +89,12 @@ class InverterShare:
     def fault(self, fault: Fault) -> Fault:
         """A unit that is lost takes its inverter along."""
 
+        def with_inverters(units: tuple[int, ...]) -> tuple[int, ...]:
+            return (*units, *self.inverters[np.isin(self.picked, units)].tolist())
+
         def widened(stage: Stage) -> Stage:
-            lost = stage.trip_generators
-            return replace(
-                stage, trip_generators=(*lost, *self.inverters[np.isin(self.picked, lost)].tolist())
-            )
+            changes = tuple(replace(each, units=with_inverters(each.units)) for each in stage.changes)
+            return replace(stage, trip_generators=with_inverters(stage.trip_generators), changes=changes)
 
         return replace(fault, stages=tuple(map(widened, fault.stages)))
 

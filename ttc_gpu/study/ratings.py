@@ -1,5 +1,8 @@
 """Steady-state limits: the case's own, but for what the study says. A mon file loosens none of them."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -32,6 +35,11 @@ def build_limits(grid: Grid, spec: LimitsSpec, rating: str = "A", mon: Monitored
     holds = grid.holds_voltage & ~switches
     v, v_checked = _voltages(grid, spec, mon, watched, holds)
     normal, emergency = _currents(grid, spec, rating, mon, watched)
+    if gated := {grid.branch(b.name)[0] for gate in mon.flowgates for b in gate.branches if b.in_service}:
+        before, after = _currents(grid, spec, rating, replace(mon, branches=gated), watched)
+        mon = replace(
+            mon, gate_currents={branch: (before[branch], after[branch]) for branch in sorted(gated)}
+        )
     q_buses, monitored = (
         np.flatnonzero(holds & watched),
         np.flatnonzero(np.isfinite([normal, emergency]).any(axis=0)),
@@ -119,7 +127,7 @@ def _currents(
     """Every branch's normal and emergency rating. One without the rating asked for keeps the one before."""
     branches = grid.branches
     rated = np.isin(np.arange(len(branches)), list(mon.branches))
-    if spec.current_pu is None and (_picks(spec) or not mon.branches):
+    if spec.current_pu is None and (_picks(spec) or not mon.lists_branches):
         rated |= watched[branches.from_bus] | watched[branches.to_bus]
     normal = np.where(rated, branches.rating, np.inf)
     for key, given in (("current_pu", spec.current_pu or {}), ("ratings_pu", spec.ratings_pu)):
@@ -144,10 +152,14 @@ def _by_branch(grid: Grid, key: str, given: dict[str, float]) -> dict[int, float
     return limits
 
 
+def ratings_mw(given: Sequence[float], rating: str) -> tuple[float, float] | None:
+    """Before the fault and after the outage, from a mon file's A, B and C. A rating of 0 is none."""
+    usable = [*filter(None, given[: RATINGS.index(rating) + 1])]
+    return (usable[0], usable[-1]) if usable else None
+
+
 def _interface_mw(mon: Monitored, rating: str) -> dict[str, tuple[float, float]]:
-    """A rating of 0 is none."""
-    usable = {name: [*filter(None, own[: RATINGS.index(rating) + 1])] for name, own in mon.ratings_mw.items()}
-    return {name: (own[0], own[-1]) for name, own in usable.items() if own}
+    return {name: own for name, given in mon.ratings_mw.items() if (own := ratings_mw(given, rating))}
 
 
 def rating_notices(grid: Grid, spec: LimitsSpec, rating: str, limits: Limits) -> list[str]:
@@ -171,11 +183,14 @@ def rating_notices(grid: Grid, spec: LimitsSpec, rating: str, limits: Limits) ->
             f"The mon file's voltage range is wider than {source}, which so holds before the fault at bus "
             f"{list_buses(grid, np.flatnonzero(wider).tolist())}"
         )
-    without = build_limits(grid, spec, rating) if mon.branches or np.isfinite(mon.v).any() else limits
+    without = build_limits(grid, spec, rating) if mon.lists_branches or np.isfinite(mon.v).any() else limits
     if len(buses := np.setdiff1d(without.v_buses, limits.v_buses)):
         notices.append(
             f"Not in the mon file, and so NOT checked: the voltage at bus {list_buses(grid, buses.tolist())}"
         )
-    if len(branches := np.setdiff1d(without.monitored, limits.monitored)):
+    unchecked, gated = np.setdiff1d(without.monitored, limits.monitored), list(mon.gate_currents)
+    if len(branches := np.intersect1d(unchecked, gated)):
+        notices.append(f"Monitored only in a flowgate, and NOT checked otherwise: branch {names(branches)}")
+    if len(branches := np.setdiff1d(unchecked, gated)):
         notices.append(f"Not in the mon file, and so NOT checked: the rating of branch {names(branches)}")
     return notices

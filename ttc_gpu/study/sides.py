@@ -9,7 +9,7 @@ import numpy as np
 from ttc_gpu.arrays import Flags, Floats, Ints
 from ttc_gpu.errors import InputError, nearest
 from ttc_gpu.grid import Grid
-from ttc_gpu.grid.lists.sub_file import Subsystems
+from ttc_gpu.grid.lists.sub_file import Scale, Subsystems
 from ttc_gpu.text import naming
 from ttc_gpu.validation import require
 
@@ -21,10 +21,26 @@ class Side:
     name: str
     place: Floats  # by bus: where the user listed it, or inf
     shares: Floats | None  # by bus, where a subsystem gives them
+    scale: Scale | None = None  # where a subsystem says what moves
 
     @property
     def buses(self) -> Flags:
         return np.isfinite(self.place)
+
+    @property
+    def moves(self) -> str:
+        """What its SCALE moves: generation or load. Empty with none."""
+        return "" if self.scale is None else "load" if self.scale.by == "LOAD" else "generation"
+
+    def movable_loads(self) -> Flags:
+        return self.buses if self.scale is None else self.buses & ~self.scale.excepted
+
+    def movable_units(self, grid: Grid) -> Flags:
+        return self.buses[grid.generators.bus] & (self.scale is None or self.scale.movable(grid))
+
+    def weights(self, room: Floats, p: Floats) -> Floats:
+        """In proportion to which its units move, unless it has `shares`."""
+        return p.clip(0) if self.scale and self.scale.by == "GENERATION" else room
 
 
 def side_of(key: str, given: Any, subsystems: Subsystems) -> Side:
@@ -38,7 +54,7 @@ def side_of(key: str, given: Any, subsystems: Subsystems) -> Side:
             given is not None and parts and not isinstance(given, dict),
             "name it, as in area:1, zone:2, [30,31] or a subsystem's name",
         )
-        place, shares = np.full(len(grid.buses), np.inf), None
+        place, shares, scale = np.full(len(grid.buses), np.inf), None, None
         for number, part in enumerate(parts):
             kind, name = _kind_and_name(part, subsystems)
             place = np.where(_picked(kind, name, subsystems), np.minimum(place, number), place)
@@ -47,7 +63,10 @@ def side_of(key: str, given: Any, subsystems: Subsystems) -> Side:
                     len(parts) == 1, f"subsystem {name} has participation factors, so it must stand alone"
                 )
                 shares = np.bincount(list(own), list(own.values()), len(place)).astype(float)
-    return Side(", ".join(parts), place, shares)
+            if kind == "subsystem" and (scale := subsystems.scales.get(name.upper())):
+                require(len(parts) == 1, f"subsystem {name} has a SCALE, so it must stand alone")
+        require(np.isfinite(place).any(), f"{', '.join(parts)} holds no bus that is in service")
+    return Side(", ".join(parts), place, shares, scale)
 
 
 def _kind_and_name(part: str, subsystems: Subsystems) -> tuple[str, str]:

@@ -5,7 +5,9 @@ import numpy as np
 from ttc_gpu.arrays import Complexes, Floats
 from ttc_gpu.engine.andes.session import System
 from ttc_gpu.grid import Grid
+from ttc_gpu.grid.admittance import two_ports
 from ttc_gpu.grid.assemble import TIE_X_PU
+from ttc_gpu.grid.spares import with_spares
 
 Device = tuple[str, str]  # ANDES's model and idx
 LINE_PADDING_PU = 1e-8  # ANDES adds this to every r and x
@@ -94,6 +96,12 @@ def add_two_port(system: System, grid: Grid, branch: int, ports: Complexes) -> l
         add_shunt(system, start, ports[0, 0] - series / tap**2, closed=False),
         add_shunt(system, end, ports[1, 1] - series, closed=False),
     ]
+
+
+def add_spare(system: System, grid: Grid, branch: int) -> list[Device]:
+    """A branch that is open in the case. Returns the devices that close it when they are toggled."""
+    closed = with_spares(grid, [branch])
+    return add_two_port(system, closed, len(grid.branches), two_ports(closed)[-1])
 
 
 def _impedance(grid: Grid, branch: int, length: float) -> dict[str, float]:

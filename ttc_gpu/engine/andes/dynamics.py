@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from ttc_gpu.arrays import Complexes
 from ttc_gpu.engine.andes.branches import (
+    Device,
     add_buses,
     add_shunt,
     add_step_up,
 )
 from ttc_gpu.engine.andes.detailed import Devices
-from ttc_gpu.engine.andes.load_laws import LoadDevices, StaticLaw
+from ttc_gpu.engine.andes.load_laws import LoadDevices, StaticLaw, static_buses
 from ttc_gpu.engine.andes.power_flow import generator_outputs
 from ttc_gpu.engine.andes.session import System, empty_system
 from ttc_gpu.engine.andes.switching import Switchable, add_branches_and_events, add_early_steps
+from ttc_gpu.engine.contingency import Stage
+from ttc_gpu.engine.power_flow.changes import changed_admittances, load_factors
 from ttc_gpu.engine.power_flow.zip_loads import excess_load
 from ttc_gpu.engine.types import Cases, Model, Solution
 
@@ -62,8 +66,12 @@ def _add_injections(
     for generator, bus in zip(static[trips].tolist(), grid.generators.bus[static[trips]], strict=True):
         y = -outputs[generator].conjugate() / flow.vm[0, bus] ** 2  # an impedance in the swing
         lost["generator", generator].append(add_shunt(system, bus, y))
+    for number, stage in enumerate(fault.stages):
+        if stage.changes:
+            lost["changes", number] = _add_changes(system, model, stage, case, flow, loads, load)
+    shed = {bus for stage in fault.stages for bus in stage.trip_loads}
     for bus in range(len(load)):
-        if load[bus] and (bus in fault.trip_loads or loads.follows_a_law(bus)):
+        if load[bus] and (bus in shed or loads.follows_a_law(bus)):
             lost["load", bus], load[bus] = loads.add(bus, load[bus]), 0
     banks = case.shunt_b[0].copy()
     for bus in {bus for stage in fault.stages for bus in stage.dead_buses if banks[bus]}:
@@ -88,6 +96,30 @@ def _add_injections(
         system.add("PV", **point) if machine else system.add("Slack", a0=va, **point)
         terminals.append(bus)
     return lost, terminals
+
+
+def _add_changes(
+    system: System,
+    model: Model,
+    stage: Stage,
+    case: Cases,
+    flow: Solution,
+    loads: LoadDevices,
+    load: Complexes,
+) -> list[Device]:
+    """The devices that make a stage's changes of load and generation when they are toggled."""
+    grid = model.grid
+    outputs = generator_outputs(grid, case, flow).real[None]
+    (added,) = changed_admittances(grid, stage, case, outputs, flow.vm)
+    devices = [add_shunt(system, bus, added[bus], closed=False) for bus in np.flatnonzero(added).tolist()]
+    more = (load_factors(grid, stage, Cases.base(model)) - 1) * load * static_buses(model)
+    more[list(stage.trip_loads)] = 0
+    for bus in np.flatnonzero(
+        more
+    ).tolist():  # the law of the load added: two cancel, until one is toggled off
+        loads.add_impedance(bus, 0j, more[bus])
+        devices.append(loads.add_impedance(bus, 0j, -more[bus]))
+    return devices
 
 
 def _classical(model: Model) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -4,7 +4,8 @@ import numpy as np
 
 from ttc_gpu.engine.andes.detailed import Devices
 from ttc_gpu.engine.andes.load_laws import motor_buses, static_buses
-from ttc_gpu.engine.types import Model
+from ttc_gpu.engine.power_flow.changes import load_factors
+from ttc_gpu.engine.types import Cases, Model
 from ttc_gpu.grid.validate import list_buses
 
 
@@ -27,4 +28,11 @@ def gaps_of(model: Model, detailed: Devices | None) -> tuple[str, ...]:
         gaps.append(
             f"The ANDES check does not take the load models at bus {list_buses(grid, others.tolist())}"
         )
+    outages, case = [fault.stages[-1] for fault in model.faults if fault.changes], Cases.base(model)
+    scaled = np.zeros(len(grid.buses), dtype=bool)
+    for stage in outages if model.loads.motor else ():
+        scaled |= (load_factors(grid, stage, case) != 1) & ~np.isin(np.arange(len(scaled)), stage.trip_loads)
+    if len(motors := np.flatnonzero(scaled & motor_buses(model))):
+        buses = list_buses(grid, motors.tolist())
+        gaps.append(f"The ANDES check does not take a contingency that changes the motor load at bus {buses}")
     return tuple(gaps)

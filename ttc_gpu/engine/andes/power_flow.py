@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ttc_gpu.arrays import Complexes, Floats, join, take
-from ttc_gpu.engine.andes.branches import add_branch, add_buses, add_shunt
+from ttc_gpu.engine.andes.branches import add_branch, add_buses, add_shunt, add_spare
 from ttc_gpu.engine.andes.session import System, empty_system
 from ttc_gpu.engine.contingency import Fault
 from ttc_gpu.engine.power_flow.governors import governor_response
@@ -18,6 +18,7 @@ from ttc_gpu.engine.simd import SimdEngine
 from ttc_gpu.engine.types import Cases, Model, PowerFlow, Solution
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.admittance import cut_off_buses
+from ttc_gpu.grid.spares import with_spares
 
 TOLERANCE_PU = 1e-9
 AGREEMENT_PU = 1e-5
@@ -40,6 +41,8 @@ class PowerFlowSolver:
             system.add("PQ", bus=bus)
             add_shunt(system, bus, shunt)
         self._opens = [add_branch(system, grid, branch) for branch in range(len(grid.branches))]
+        closing = sorted({branch for fault in model.faults for branch in fault.close})
+        self._closes = {branch: add_spare(system, grid, branch) for branch in closing}
         for bus in map(int, np.flatnonzero(grid.holds_voltage)):
             v_set = generators.v_set[generators.regulates & (generators.bus == bus)][0]
             if bus == grid.slack:
@@ -68,9 +71,11 @@ class PowerFlowSolver:
     def _both(self, case: Cases) -> PowerFlow:
         grid, fault = self._model.grid, self._model.faults[case.fault[0]]
         intact = self.intact(case)
-        if len(cut_off_buses(grid, fault.trip)):  # ANDES would drop their load and converge
+        if len(
+            cut_off_buses(with_spares(grid, fault.close), fault.trip)
+        ):  # ANDES would drop their load and converge
             return PowerFlow(intact, unsolved(grid, 1))
-        if not (fault.trip or fault.loses_power or self._regulated):
+        if not (fault.switches or fault.loses_power or self._regulated):
             return PowerFlow(intact, take(intact, [0]))
         start = (intact.vm[0], intact.va[0]) if intact.converged[0] else (grid.buses.vm, grid.buses.va)
         self._switch(fault, closed=False)
@@ -94,6 +99,8 @@ class PowerFlowSolver:
         if not intact.converged[0]:
             return unsolved(grid, 1)
         after, (online,) = governor_response(self._model, case, intact)
+        if self._model.faults[case.fault[0]].stages[-1].without_slack:  # the units took the change in losses
+            after = replace(after, load_p=np.bincount(generators.bus, after.gen_p[0], size) - ours.p)
         lost_q = np.bincount(generators.bus, generators.q * ~generators.regulates * ~online, size)
         after = replace(after, load_q=after.load_q + lost_q)
         # A plant with no unit left to regulate gives no Mvar for it, whatever we found.
@@ -130,6 +137,9 @@ class PowerFlowSolver:
         for branch in fault.trip:
             for device in self._opens[branch]:
                 self._system.set_status(*device, int(closed))
+        for branch in fault.close:
+            for kind, idx in self._closes[branch]:
+                self._system.set_status(kind, idx, int(closed == (kind == "Line")))
 
     def _solve(self, case: Cases, vm: Floats, va: Floats) -> Solution:
         grid, generators, system = self._model.grid, self._model.grid.generators, self._system

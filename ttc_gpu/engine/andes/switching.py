@@ -4,7 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from ttc_gpu.engine.andes.branches import Device, add_branch, add_shunt, add_split_branch, add_two_port
+from ttc_gpu.engine.andes.branches import (
+    Device,
+    add_branch,
+    add_shunt,
+    add_spare,
+    add_split_branch,
+    add_two_port,
+)
 from ttc_gpu.engine.andes.session import System
 from ttc_gpu.engine.types import Cases, Model, Solution
 from ttc_gpu.grid.admittance import faulted_two_port
@@ -50,10 +57,19 @@ def add_branches_and_events(
     if strikes:
         system.add("Fault", bus=bus, tf=STRIKE_S, tc=times_s[1], xf=fault.x_pu)
 
+    closes = {
+        branch: add_spare(system, grid, branch)
+        for branch in {branch for stage in fault.stages for branch in stage.close}
+    }
+
     changed: dict[float, list[Device]] = {STRIKE_S: during}  # from how it was before the fault
-    for t_s, stage in list(zip(times_s, fault.stages, strict=True))[0 if fault.timeline else 1 :]:
+    for number, (t_s, stage) in list(enumerate(zip(times_s, fault.stages, strict=True)))[
+        0 if fault.timeline else 1 :
+    ]:
         own = [device for branch in stage.trip for device in opens[branch]]
         own += [add_shunt(system, at, y, closed=False) for at, y in stage.shunts]
+        own += [device for branch in stage.close for device in closes[branch]]
+        own += lost["changes", number]
         for kind, which in (
             ("generator", stage.trip_generators),
             ("load", stage.trip_loads),

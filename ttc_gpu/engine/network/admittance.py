@@ -9,6 +9,7 @@ from ttc_gpu.engine.network.stages import Stages
 from ttc_gpu.engine.types import Cases, Model
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.admittance import faulted_two_port, two_ports
+from ttc_gpu.grid.spares import with_spares
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,10 @@ class Network:
 
     @classmethod
     def of(cls, model: Model) -> "Network":
-        grid, size = model.grid, len(model.grid.buses)
+        closing = sorted(
+            {branch for fault in model.faults for stage in fault.stages for branch in stage.close}
+        )
+        grid, size, count = with_spares(model.grid, closing), len(model.grid.buses), len(model.grid.branches)
         ends = np.stack([grid.branches.from_bus, grid.branches.to_bus], axis=1)
         branch_keys, bus_keys = ends[:, :, None] * size + ends[:, None, :], np.arange(size) * (size + 1)
         # A plant's Mvar depends on the voltage that it regulates, so the power flow needs that entry too.
@@ -38,7 +42,7 @@ class Network:
         ports = two_ports(grid)
         intact = np.zeros(len(keys), dtype=complex)
         intact[diagonal] = grid.buses.shunt
-        np.add.at(intact, branch_entries, ports)
+        np.add.at(intact, branch_entries[:count], ports[:count])
         stages = Stages.of(model)
         switched = np.tile(intact, (len(model.faults), stages.count, 1))
         for rows, own in zip(switched, stages.of_fault, strict=True):
@@ -49,6 +53,8 @@ class Network:
                     )
                 for branch in stage.trip:
                     y[branch_entries[branch]] -= ports[branch]
+                for branch in (count + closing.index(spare) for spare in stage.close):
+                    y[branch_entries[branch]] += ports[branch]
                 for bus, shunt in stage.shunts:
                     y[diagonal[bus]] += shunt
         return cls(keys // size, keys % size, intact, switched[:, 0], switched[:, -1], switched[:, 1:-1])

@@ -1,56 +1,108 @@
-"""After a loss of generation or load: who makes it up."""
+"""After a loss or a change of generation or load: who makes it up."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ttc_gpu.arrays import Flags, Floats
-from ttc_gpu.engine.power_flow.zip_loads import excess_load
+from ttc_gpu.arrays import Flags, Floats, put, take
+from ttc_gpu.engine.contingency import Stage
+from ttc_gpu.engine.power_flow.changes import Injections
 from ttc_gpu.engine.types import Cases, Model, Solution
+from ttc_gpu.grid import Grid
+from ttc_gpu.grid.lists.adjustments import Dispatch
+from ttc_gpu.grid.lists.dispatch_block import producing
 
 ROUNDS = 6  # in each, the units that met a limit leave the rest to the others
 
 
-def governor_response(model: Model, cases: Cases, intact: Solution) -> tuple[Cases, Flags]:
-    """The rows with the loss shared by droop within each unit's MW limits, and the generators on line [B, G].
-
-    The slack takes the change in the network's losses, and whatever the others have no room for.
-    """
-    grid, generators = model.grid, model.grid.generators
-    online, served = np.ones(cases.gen_p.shape, dtype=bool), np.ones(cases.load_p.shape)
-    shunt_b = cases.shunt_b.copy()
-    for fault in np.unique(cases.fault):
-        rows = np.flatnonzero(cases.fault == fault)[:, None]
-        online[rows, list(model.faults[fault].trip_generators)] = False
-        served[rows, list(model.faults[fault].trip_loads)] = 0
-        shunt_b[rows, list(model.faults[fault].dead_buses)] = 0
+def solved_outputs(grid: Grid, cases: Cases, intact: Solution) -> Floats:
+    """[B, G]: as scheduled, but for the slack's."""
+    generators = grid.generators
     at_slack = (generators.bus == grid.slack) * generators.rating * generators.regulates
     planned = cases.gen_p[:, generators.bus == grid.slack].sum(axis=1)
     beyond = intact.p[:, grid.slack] + cases.load_p[:, grid.slack] - planned
-    p = cases.gen_p + beyond[:, None] * (at_slack / at_slack.sum())
-    drawn = cases.load_p + excess_load(grid, cases, intact.vm).real
-    missing, p = (p * ~online).sum(axis=1) - (drawn * (1 - served)).sum(axis=1), p * online
+    return cases.gen_p + beyond[:, None] * (at_slack / at_slack.sum())
 
-    weight = online * _weights(model)
+
+def governor_response(
+    model: Model, cases: Cases, intact: Solution, more_losses: Floats | None = None
+) -> tuple[Cases, Flags]:
+    """The rows with the loss shared by droop within each unit's MW limits, and the generators on line [B, G].
+
+    A contingency's own dispatch goes first. The slack takes the change in the network's losses, and whatever
+    the others have no room for. Where it is cut off, they take both: `more_losses` [B] is that change.
+    """
+    grid, online, shunt_b = model.grid, np.ones(cases.gen_p.shape, dtype=bool), cases.shunt_b.copy()
+    after = Injections.of(grid, cases, solved_outputs(grid, cases, intact), intact.vm)
+    surplus, without_slack = (
+        after.surplus + (0 if more_losses is None else more_losses),
+        np.zeros(len(cases), bool),
+    )
+    for fault in np.unique(cases.fault):
+        rows, stage = np.flatnonzero(cases.fault == fault), model.faults[fault].stages[-1]
+        online[rows[:, None], list(stage.trip_generators)] = False
+        shunt_b[rows[:, None], list(stage.dead_buses)] = 0
+        without_slack[rows] = stage.without_slack
+        if stage.changes or (stage.dispatch and model.faults[fault].loses_power):
+            put(after, rows, _dispatched(grid, stage, take(after, rows), surplus[rows]))
+        else:
+            after.lose(stage, rows)
+    weights = _weights(model)
+    missing = _share(grid, after, weights, surplus - after.surplus)
+    if without_slack.any():
+        beyond = online * _by_rating(grid)
+        for preferred in (after.free * beyond, after.free * weights):
+            beyond = np.where(preferred.any(axis=1, keepdims=True), preferred, beyond)
+        after.p += (missing * without_slack / beyond.sum(axis=1))[:, None] * beyond
+    load, zip_loads = after.load[:, 0], after.load[:, 1:] if grid.buses.vary_with_voltage else None
+    return replace(
+        cases, gen_p=after.p, load_p=load.real, load_q=load.imag, shunt_b=shunt_b, zip_loads=zip_loads
+    ), online
+
+
+def _dispatched(grid: Grid, stage: Stage, after: Injections, surplus: Floats) -> Injections:
+    """With the stage's changes and losses, and what its dispatch does to bring back `surplus`."""
+    owed = after.change(grid, stage)
+    after.lose(stage)
+    for dispatch, missing in owed:
+        _dispatch(grid, after, stage, dispatch, missing)
+    for dispatch in stage.dispatch:
+        missing = surplus - after.surplus
+        _dispatch(grid, after, stage, dispatch, missing * (missing * dispatch.direction >= 0))
+    return after
+
+
+def _share(grid: Grid, after: Injections, weights: Floats, missing: Floats) -> Floats:
+    """Among the units that are free, within their ranges. Returns what found no room."""
+    generators, p, weight = grid.generators, after.p, weights * after.free
     low, high = np.minimum(generators.p_min, p), np.maximum(generators.p_max, p)
     for _ in range(ROUNDS):
         able = weight * np.where(missing[:, None] > 0, p < high, p > low)
         moved = np.clip(p + able * (missing / np.maximum(able.sum(axis=1), 1e-300))[:, None], low, high)
         missing, p = missing - (moved - p).sum(axis=1), moved
-    scale = None if cases.load_scale is None else cases.load_scale * served
-    after = replace(
-        cases,
-        gen_p=p,
-        load_p=cases.load_p * served,
-        load_q=cases.load_q * served,
-        shunt_b=shunt_b,
-        load_scale=scale,
-    )
-    return after, online
+    after.p = p
+    return missing
+
+
+def _dispatch(grid: Grid, after: Injections, stage: Stage, dispatch: Dispatch, missing: Floats) -> None:
+    """A bus's units take its share by rating. Its load gives way at its power factor, as far as to 0."""
+    bus = grid.generators.bus
+    of_units, of_loads = np.zeros((2, len(grid.buses)))
+    for shares, pairs in ((of_units, dispatch.generation), (of_loads, dispatch.load)):
+        for at, share in pairs:
+            shares[at] = share
+    of_loads[[*stage.trip_loads, *stage.dead_buses]] = 0
+    rating = grid.generators.rating * producing(grid) * after.free[0]
+    weights = of_units[bus] * rating / np.maximum(np.bincount(bus, rating)[bus], 1e-300)
+    each = missing / max(weights.sum() + of_loads.sum(), 1e-12)
+    drawn = after.drawn.real
+    after.load *= (1 - each[:, None] * of_loads / np.where(drawn > 0, drawn, np.inf)).clip(0)[:, None]
+    _share(grid, after, weights, each * weights.sum())
 
 
 def _weights(model: Model) -> Floats:
-    if model.pickup is not None:
-        return model.pickup
-    generators = model.grid.generators
-    return generators.rating * np.isin(np.arange(len(generators)), model.grid.machines.generator)
+    return _by_rating(model.grid) if model.pickup is None else model.pickup
+
+
+def _by_rating(grid: Grid) -> Floats:
+    return grid.generators.rating * np.isin(np.arange(len(grid.generators)), grid.machines.generator)

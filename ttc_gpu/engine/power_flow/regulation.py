@@ -78,16 +78,19 @@ class Regulation:
         self.weight /= np.where(total > 0, total, 1)
         limits = np.full((size, 2), [-np.inf, np.inf]) if model.mvar_limits is None else model.mvar_limits
         self._limits = limits - schedule.fixed_q[:, None]
-        self.opens = np.array([bool(fault.trip) for fault in model.faults])
+        self.opens = np.array([fault.switches for fault in model.faults])
         self.loses = np.array([fault.loses_power for fault in model.faults])
+        self.without_slack = np.array([fault.stages[-1].without_slack for fault in model.faults])
 
-    def outage(self, cases: Cases, intact: Solution) -> tuple[Cases, Balance]:
+    def outage(
+        self, cases: Cases, intact: Solution, more_losses: Floats | None = None
+    ) -> tuple[Cases, Balance]:
         """With the fault's branches open, and with whatever it loses made up by the governors."""
         state = 2 + 2 * cases.fault
         if not self.loses[cases.fault].any():
             return cases, replace(self._from_intact(cases, cases, intact), state=state)
         generators = self._model.grid.generators
-        after, online = governor_response(self._model, cases, intact)
+        after, online = governor_response(self._model, cases, intact, more_losses)
         problem = self._from_intact(cases, after, intact)
         # A plant keeps the share of its weight and of its range that its remaining units have.
         regulating, lost_q = (

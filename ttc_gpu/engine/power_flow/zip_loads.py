@@ -9,6 +9,8 @@ from ttc_gpu.grid import Grid
 
 def zip_parts(grid: Grid, cases: Cases) -> tuple[Complexes, Complexes]:
     """The current and the admittance parts [B, N]."""
+    if cases.zip_loads is not None:
+        return cases.zip_loads[:, 0], cases.zip_loads[:, 1]
     scale = np.ones(cases.load_p.shape) if cases.load_scale is None else cases.load_scale
     return grid.buses.load_current * scale, grid.buses.load_admittance * scale
 

@@ -120,7 +120,7 @@ class SimdEngine(BatchedEngine):
             held=program.held,
             machines=len(self.model.grid.machines),
             stages=online.shape[1],
-            trips=not online.all(),
+            trips=bool((online != 1).any()),
             angle_samples=self.model.angle_samples,
             frequency_samples=self.model.frequency_samples,
             monitors=tuple(MonitorShape(m.timers, len(m.buses), len(m.levels)) for m in monitors),

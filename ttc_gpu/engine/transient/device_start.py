@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttc_gpu.arrays import Complexes, Floats
+from ttc_gpu.arrays import Complexes, Floats, take
 from ttc_gpu.engine.network.admittance import BusTotals
 from ttc_gpu.engine.network.stages import Stages
+from ttc_gpu.engine.power_flow.changes import changed_admittances, load_factors
 from ttc_gpu.engine.power_flow.zip_loads import excess_load
 from ttc_gpu.engine.transient.classical_start import Outputs
 from ttc_gpu.engine.transient.stepping import RAMP, RAMP_EXTRA, exponential_weights
@@ -34,14 +35,18 @@ class DeviceStart:
 
 
 def online_sites(model: Model, stages: Stages, program: Program) -> Floats:
-    """[faults, stages, sites], 1 or 0."""
+    """[faults, stages, sites]: 1 or 0, or the factor by which a load has changed."""
     generators = len(model.grid.generators)
     online = np.ones((len(model.faults), stages.count, len(program.site_bus)))
     for rows, own in zip(online, stages.of_fault, strict=True):
         for row, stage in zip(rows, own, strict=True):
             row[list(stage.trip_generators)] = 0
+            if stage.changes:
+                row[generators:] = load_factors(model.grid, stage, Cases.base(model))[
+                    program.site_bus[generators:]
+                ]
             if stage.trip_loads:
-                row[generators:] = ~np.isin(program.site_bus[generators:], stage.trip_loads)
+                row[generators:] *= ~np.isin(program.site_bus[generators:], stage.trip_loads)
     return online
 
 
@@ -71,6 +76,15 @@ class DeviceStarter:
         shunt += 1j * cases.shunt_b[:, None]
         for fault in np.unique(cases.fault):
             for number, stage in enumerate(self.stages.of_fault[fault]):
+                if stage.changes:
+                    own_rows = cases.fault == fault
+                    shunt[own_rows, number] += changed_admittances(
+                        model.grid,
+                        stage,
+                        take(cases, own_rows),
+                        p[own_rows, : cases.gen_p.shape[1]],
+                        intact.vm[own_rows],
+                    )
                 if stage.trip_loads or stage.dead_buses:
                     rows, lost, dead = (
                         np.flatnonzero(cases.fault == fault)[:, None],

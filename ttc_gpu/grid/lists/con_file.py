@@ -1,113 +1,109 @@
 """PSS/E's contingency file, as the tables that `fault.each` takes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 from math import comb
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ttc_gpu.arrays import Ints
-from ttc_gpu.errors import InputError
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.draft import listed
-from ttc_gpu.grid.lists.keywords import BRANCH, DC_LINE, ELEMENTS, MACHINE, NOT_RUN, OPENS, ORDERS
-from ttc_gpu.grid.lists.statements import Statement, block, stars, statements, windings
+from ttc_gpu.grid.lists.adjustments import Adjustments, Dispatch
+from ttc_gpu.grid.lists.branch_names import stars, windings
+from ttc_gpu.grid.lists.con_block import ADJUSTMENTS, Entry, read_block
+from ttc_gpu.grid.lists.dispatch_block import read_dispatch
+from ttc_gpu.grid.lists.keywords import BRANCH, DC_LINE, ELEMENTS, MACHINE, ORDERS, VERBS
+from ttc_gpu.grid.lists.statements import NoEffect, Statement, block, statements
 from ttc_gpu.grid.lists.sub_file import Subsystems
 from ttc_gpu.grid.model import GENERATOR, STAR
 from ttc_gpu.validation import require
 
-Entry = dict[str, Any]
+DEFAULTS = {
+    "FIRSTLEVEL": 0,
+    "UP": 1,
+    "DOWN": -1,
+    "": 0,
+}  # in the order in which they act, with their direction
 
 
 def read_con(path: Path, subsystems: Subsystems, most: int, notices: list[str]) -> list[tuple[str, Entry]]:
-    """Each with its line. A SKIP block takes branches out of the SINGLE and DOUBLE statements after it."""
+    """Each with its line, but for those that change nothing.
+
+    A SKIP block takes branches out of the SINGLE and DOUBLE statements after it. DEFAULT DISPATCH holds for
+    the whole file.
+    """
     grid, found, skipped = subsystems.grid, list[tuple[str, Entry]](), set[int]()
-    lines = statements(path, grid, notices)
+    lines, defaults, lists_any = statements(path, grid, notices), dict[str, Dispatch | None](), False
     for words in lines:
+        lists_any |= bool(words.sees("CONTINGENCY", *ORDERS))
         if words.takes("CONTINGENCY"):
-            found.append((f"line {words.line}", _named(grid, words, lines)))
-        elif words.takes("SKIP"):
             with words.refusing():
+                name = contingency_name(words)
+            if entry := read_block(subsystems, words, lines):
+                found.append((f"line {words.line}", {"name": name, **entry}))
+            else:
+                words.note(f"contingency {name} changes nothing, so it is not run")
+        elif words.takes("SKIP"):
+            skipped |= _skipped(grid, words, lines)
+        elif words.takes("DEFAULT"):
+            with words.refusing():
+                words.needs("DISPATCH")
+                level = words.takes(*filter(None, DEFAULTS))
                 words.ends()
+                require(level not in defaults, "the file has this DEFAULT DISPATCH already")
+            defaults[level] = read_dispatch(subsystems, words, lines, DEFAULTS[level])
+        elif words.takes("CATEGORY"):  # only a label
             for each in block(lines, words):
                 with each.refusing():
-                    each.takes(*BRANCH)
-                    skipped |= {grid.branch(name)[0] for name in each.branches(grid)}
-                    each.ends()
+                    each.needs("VALUE")
         else:
-            with words.refusing():
-                if not words.takes("END"):
-                    found += [
-                        (f"line {words.line}", entry)
-                        for entry in _automatic(subsystems, words, skipped, most)
-                    ]
+            dispatch = read_dispatch(subsystems, words, lines) if words.takes_last("DISPATCH") else None
+            with words.noting("it gives no contingency"):
+                entries = [] if words.takes("END") else _automatic(subsystems, words, skipped, most)
                 words.ends()
+                found += [(f"line {words.line}", _dispatched(entry, [dispatch])) for entry in entries]
+    require(lists_any, "it lists no contingency")
     if skipped:
         notices.append(
             f"{path.name} skips, in the lists that follow it, branch "
             f"{listed([*map(grid.branch_name, sorted(skipped))])}"
         )
-    return found
+    return [(place, _dispatched(entry, [*map(defaults.get, DEFAULTS)])) for place, entry in found]
 
 
-def _named(grid: Grid, opening: Statement, lines: Iterator[Statement]) -> Entry:
+def _dispatched(entry: Entry, blocks: list[Dispatch | None]) -> Entry:
+    if not any(blocks):
+        return entry
+    own = entry.get(ADJUSTMENTS, Adjustments())
+    return entry | {ADJUSTMENTS: replace(own, dispatch=(*own.dispatch, *filter(None, blocks)))}
+
+
+def _skipped(grid: Grid, opening: Statement, lines: Iterator[Statement]) -> set[int]:
     with opening.refusing():
-        entry: Entry = {"name": _name(opening)}
+        opening.takes(*BRANCH)
+        opening.ends()
+    skipped = set[int]()
     for words in block(lines, opening):
         with words.refusing():
-            require(not words.sees("CONTINGENCY"), f"the contingency of line {opening.line} has no END")
-            key, names = _action(grid, words)
+            words.takes(*BRANCH)
+            skipped |= {grid.branch(each.name)[0] for each in words.branches(grid) if each.in_service}
             words.ends()
-        entry.setdefault(key, []).extend(names)
-    require(len(entry) > 1, f"line {opening.line}: contingency {entry['name']} does nothing")
-    return entry
+    return skipped
 
 
-def _name(opening: Statement) -> str:
+def contingency_name(opening: Statement) -> str:
     """The rest of the line. It may describe the outage, as in `P1 trip line 7-8`, but not state it."""
     parts = [opening.word("a name")]
     while opening:
-        acts = opening.sees(*OPENS, *NOT_RUN, "BLOCK") and opening.sees(*ELEMENTS, ahead=1)
+        acts = opening.sees(*VERBS) and opening.sees(*ELEMENTS, ahead=1)
         placed = any(opening.sees("FROM", "AT", "TO", "BUS", *DC_LINE, ahead=n) for n in (1, 2, 3))
         if acts and (placed or (opening.sees_figure(ahead=2) and opening.sees_figure(ahead=3))):
             opening.refuse("put an action on a line of its own, or the whole name in quotes")
         parts.append(opening.word("a name"))
     return " ".join(parts) or opening.refuse("expected a name")
-
-
-def _action(grid: Grid, words: Statement) -> tuple[str, list[str]]:
-    if verb := words.takes(*NOT_RUN):
-        raise InputError(
-            f"{verb} cannot be run: only branches, buses, machines, loads and DC lines can be lost"
-        )
-    if words.takes("BLOCK"):
-        words.takes(*DC_LINE)
-        return "block_dc", [words.word("a DC line")]
-    words.needs(*OPENS)
-    if words.takes("THREEWINDING"):
-        return "trip", [words.winding(grid)]
-    if words.takes(*BRANCH):
-        return "trip", words.branches(grid)
-    if words.takes("BUS"):
-        return "trip_buses", [grid.buses.ids[words.bus(grid)]]
-    kind = words.needs(*MACHINE, "LOAD")
-    unit = "" if words.sees("FROM", "AT") else words.word("an ID")
-    words.needs("FROM", "AT")
-    words.takes("BUS")
-    bus = words.bus(grid)
-    name = grid.buses.ids[bus]
-    if kind != "LOAD":
-        name += f":{unit}" * bool(unit)
-        grid.units_at(name)
-        return "trip_generators", [name]
-    own = [each.upper() for each in grid.buses.load_ids[bus]] or ["1"]
-    require(not unit or unit.upper() in own, f"no load {unit} is in service at bus {name}")
-    require(
-        not unit or len(own) == 1, f"bus {name} has loads {', '.join(own)}, which can be lost only together"
-    )
-    return "trip_loads", [name]
 
 
 def _elements(grid: Grid, branches: Ints, skipped: set[int]) -> list[tuple[int, ...]]:
@@ -123,6 +119,7 @@ def _elements(grid: Grid, branches: Ints, skipped: set[int]) -> list[tuple[int, 
 def _automatic(subsystems: Subsystems, words: Statement, skipped: set[int], most: int) -> list[Entry]:
     grid, order = subsystems.grid, words.needs("CONTINGENCY", *ORDERS, "END")
     kind, key = words.needs(*BRANCH, "TIES", *MACHINE, "BUSES"), "trip"
+    words.takes("OUTAGE")
     ends: list[set[int]] = []
     if kind in MACHINE:
         own = subsystems.scope(words)[grid.generators.bus] & (np.array(grid.generators.kinds) == GENERATOR)
@@ -145,5 +142,7 @@ def _automatic(subsystems: Subsystems, words: Statement, skipped: set[int], most
         require(order != "DOUBLE" or comb(len(names), 2) <= most, f"more than the limit of {most:,} faults")
         pairs = combinations(range(len(names)), 2)
         names = [names[a] + names[b] for a, b in pairs if order == "DOUBLE" or ends[a] & ends[b]]
-    require(names, "it gives no contingency, as its subsystem holds too few such elements")
+    if not names:
+        words.ends()
+        raise NoEffect("it picks too few such elements")
     return [{key: each} for each in names]

@@ -8,13 +8,30 @@ import numpy as np
 
 from ttc_gpu.arrays import Floats
 from ttc_gpu.grid import Grid
+from ttc_gpu.grid.lists.branch_names import Located
+from ttc_gpu.grid.lists.con_block import Entry, read_block
+from ttc_gpu.grid.lists.con_file import contingency_name
 from ttc_gpu.grid.lists.keywords import BRANCH
-from ttc_gpu.grid.lists.statements import Statement, block, statements
+from ttc_gpu.grid.lists.statements import Statement, block, in_service, statements
 from ttc_gpu.grid.lists.sub_file import Subsystems
+from ttc_gpu.grid.model import STAR
 from ttc_gpu.text import naming
 from ttc_gpu.validation import band, require
 
 MOST_V_PU = 5.0
+COUNTS_FOR_0 = "it counts for 0"
+OWNERS = ("CA", "SC", "TP")  # a flowgate's control areas, security coordinator and providers: only labels
+
+
+@dataclass(frozen=True)
+class Flowgate:
+    """With a rating, the MW of its branches together. Without, the current of each, at its own rating."""
+
+    name: str
+    branches: tuple[Located, ...]
+    ratings_mw: tuple[float, ...]  # A, B and C, as far as given
+    outage: Entry  # under which alone it holds; if that is empty, it holds before the fault
+    place: str
 
 
 @dataclass
@@ -23,9 +40,15 @@ class Monitored:
     change_pu: Floats  # [N, 2]: the largest drop and rise
     branches: set[int] = field(default_factory=set)
     interfaces: dict[str, list[str]] = field(default_factory=dict)
-    ratings_mw: dict[str, list[float]] = field(
-        default_factory=dict
-    )  # of interfaces: A, B and C, as far as given
+    ratings_mw: dict[str, list[float]] = field(default_factory=dict)  # of interfaces, as a Flowgate's
+    flowgates: list[Flowgate] = field(default_factory=list)
+    # Of the flowgates' branches, by the study's ratings: before the fault and after the outage
+    gate_currents: dict[int, tuple[float, float]] = field(default_factory=dict)
+    spare_ties: dict[str, list[Located]] = field(default_factory=dict)  # count once a contingency closes them
+
+    @property
+    def lists_branches(self) -> bool:
+        return bool(self.branches) or any(not gate.ratings_mw for gate in self.flowgates)
 
 
 def read_mon(file: str | None, subsystems: Subsystems) -> Monitored:
@@ -33,54 +56,108 @@ def read_mon(file: str | None, subsystems: Subsystems) -> Monitored:
     found = Monitored(np.full((len(grid.buses), 2), np.nan), np.full((len(grid.buses), 2), np.inf))
     if file:
         with naming(file):
-            lines = statements(Path(file), grid, subsystems.notices)
+            lines, monitors = statements(Path(file), grid, subsystems.notices), False
             for words in lines:
-                with words.refusing():
-                    listing = _statement(subsystems, words, found)
-                    words.ends()
-                if listing is None:
+                if words.takes("END"):
+                    with words.refusing():
+                        words.ends()
                     continue
-                names = _listed(grid, words, lines)
-                if listing:
-                    found.interfaces[listing] = names
+                monitors = True
+                words.takes("MONITOR")
+                if words.takes("FLOWGATE"):
+                    _flowgate(subsystems, words, lines, found, file)
+                elif words.takes("INTERFACE"):
+                    _interface(grid, words, lines, found)
+                elif words.left() == 1 and words.takes(*BRANCH):
+                    found.branches |= _indices(grid, _listed(grid, words, lines, every_section=True))
                 else:
-                    found.branches |= {grid.branch(name)[0] for name in names}
-            voltages = np.isfinite([found.v, found.change_pu]).any()
-            require(found.branches or found.interfaces or voltages, "it monitors nothing")
+                    with words.noting(COUNTS_FOR_0):
+                        _statement(subsystems, words, found)
+                        words.ends()
+            require(monitors, "it monitors nothing")
     return found
 
 
-def _statement(subsystems: Subsystems, words: Statement, found: Monitored) -> str | None:
-    """If a block of branches follows, returns the name of their interface, or nothing for a plain list."""
+def _indices(grid: Grid, branches: list[Located]) -> set[int]:
+    return {grid.branch(each.name)[0] for each in branches if each.in_service}
+
+
+def _statement(subsystems: Subsystems, words: Statement, found: Monitored) -> None:
     grid = subsystems.grid
-    if words.takes("END"):
-        return None
-    words.takes("MONITOR")
-    everywhere, kind = words.takes("ALL"), words.needs(*BRANCH, "TIES", "INTERFACE", "VOLTAGES")
-    if kind == "INTERFACE":
-        name = words.word("a name")
-        require(name and name not in found.interfaces, f"interface {name!r} is unnamed, or defined twice")
-        if words.takes("RATINGS"):
-            ratings = [words.figure("a rating")]
-            while words.sees_figure():
-                ratings.append(words.figure("a rating"))
-            words.takes("MW")
-            require(min(ratings) >= 0, "a rating must be 0 or more")
-            found.ratings_mw[name] = ratings
-        return name
+    everywhere, kind = words.takes("ALL"), words.needs(*BRANCH, "TIES", "INTERFACE", "FLOWGATE", "VOLTAGES")
+    if kind in ("INTERFACE", "FLOWGATE"):
+        words.refuse("ALL is for branches")
     if kind == "VOLTAGES":
-        _voltages(subsystems, words, found)
-    elif kind == "TIES":
-        found.branches |= {*subsystems.ties(words).tolist()}
+        return _voltages(subsystems, words, found)
+    if kind == "TIES":
+        picked = {*subsystems.ties(words).tolist()}
     elif everywhere:
-        found.branches |= {*range(len(grid.branches))}
-    elif not words:
-        return ""
+        picked = {*range(len(grid.branches))}
     elif words.takes("IN") or (words.takes("FROM") and not words.sees("BUS") and not words.sees_figure()):
-        found.branches |= {*subsystems.inside(words).tolist()}
+        picked = {*subsystems.inside(words).tolist()}
     else:
-        found.branches |= {grid.branch(name)[0] for name in words.branches(grid)}
+        picked = _indices(grid, in_service(words.branches(grid)))
+    if not picked:
+        words.note(f"it picks no branch, so {COUNTS_FOR_0}")
+    found.branches |= picked
     return None
+
+
+def _ratings(words: Statement) -> list[float]:
+    if not words.takes("RATINGS"):
+        return []
+    ratings = [words.figure("a rating")]
+    while words.sees_figure():
+        ratings.append(words.figure("a rating"))
+    words.takes("MW")
+    require(min(ratings) >= 0, "a rating must be 0 or more")
+    return ratings
+
+
+def _interface(grid: Grid, opening: Statement, lines: Iterator[Statement], found: Monitored) -> None:
+    with opening.refusing():
+        name = opening.word("a name")
+        require(name and name not in found.interfaces, f"interface {name!r} is unnamed, or defined twice")
+        ratings = _ratings(opening)
+        opening.ends()
+    ties = _listed(grid, opening, lines)
+    if live := [tie.name for tie in ties if tie.in_service]:
+        found.interfaces[name] = live
+    else:
+        opening.note(f"interface {name} has no branch in service, so it is no corridor")
+    if spares := [tie for tie in ties if not tie.in_service and tie.branch is not None]:
+        found.spare_ties[name] = spares
+    if ratings and (live or spares):
+        found.ratings_mw[name] = ratings
+
+
+def _flowgate(
+    subsystems: Subsystems, opening: Statement, lines: Iterator[Statement], found: Monitored, file: str
+) -> None:
+    """A number, a description and a rating; its branches; and perhaps a CONTINGENCY block."""
+    with opening.refusing():
+        parts = [opening.word("a name")]
+        while opening and not (opening.sees("RATINGS") and opening.sees_figure(ahead=1)):
+            parts.append(opening.word("a description"))
+        name, ratings = " ".join(parts).strip(), _ratings(opening)
+        opening.ends()
+        require(all(name != gate.name for gate in found.flowgates), f"flowgate {name} is defined twice")
+    rated, branches, outage = any(ratings), list[Located](), None
+    for words in block(lines, opening):
+        if words.takes("CONTINGENCY"):
+            with words.refusing():
+                require(outage is None, f"flowgate {name} has a contingency already")
+                if words:
+                    contingency_name(words)
+            if not (outage := read_block(subsystems, words, lines)):
+                words.note(f"this outage changes nothing, so flowgate {name} holds before the fault")
+        elif not words.takes(*OWNERS):
+            _add_listed(subsystems.grid, words, branches, every_section=not rated)
+    if usable := tuple(each for each in branches if each.branch is not None):
+        place = f"{file}: line {opening.line}"
+        found.flowgates.append(Flowgate(name, usable, tuple(ratings) if rated else (), outage or {}, place))
+    else:
+        opening.note(f"flowgate {name} has no branch in service, so {COUNTS_FOR_0}")
 
 
 def _voltages(subsystems: Subsystems, words: Statement, found: Monitored) -> None:
@@ -108,15 +185,25 @@ def _voltages(subsystems: Subsystems, words: Statement, found: Monitored) -> Non
     )
 
 
-def _listed(grid: Grid, opening: Statement, lines: Iterator[Statement]) -> list[str]:
-    """Of a three-winding transformer, the winding at the first bus named."""
-    names = []
+def _listed(
+    grid: Grid, opening: Statement, lines: Iterator[Statement], every_section: bool = False
+) -> list[Located]:
+    branches: list[Located] = []
     for words in block(lines, opening):
-        with words.refusing():
-            words.takes("MONITOR")
-            words.takes(*BRANCH)
-            names.append(words.metered(grid))
-            words.ends()
-            require(names.count(names[-1]) == 1, "this branch is listed twice")
-    require(names, f"line {opening.line}: its block lists no branch")
-    return names
+        _add_listed(grid, words, branches, every_section)
+    if not branches:
+        opening.note(f"its block lists no branch, so {COUNTS_FOR_0}")
+    return branches
+
+
+def _add_listed(grid: Grid, words: Statement, branches: list[Located], every_section: bool) -> None:
+    """Of a three-winding transformer, the winding at the first bus named; so too for a line's MW."""
+    with words.noting(COUNTS_FOR_0):
+        words.takes("MONITOR")
+        words.takes(*BRANCH)
+        found = words.branches(grid)
+        words.ends()
+        found = found if every_section and STAR not in found[0].name else found[:1]
+        require(found[0] not in branches, "this branch is listed twice")
+        branches += found
+        in_service(found)

@@ -1,6 +1,7 @@
 """The lines of a con, mon or sub file as words. What is not understood is refused with its line number."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import dropwhile
 from pathlib import Path
@@ -8,17 +9,22 @@ from pathlib import Path
 from ttc_gpu.errors import InputError
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.draft import listed
+from ttc_gpu.grid.lists.branch_names import Located, located
 from ttc_gpu.grid.lists.comments import Comments, Word
 from ttc_gpu.grid.lists.keywords import CIRCUIT, MODES
-from ttc_gpu.grid.model import STAR
 from ttc_gpu.text import naming, number, read_text
 
 MOST_LINES_NAMED = 20
+_WITH_UNIT = re.compile(r"([-+.\d]+)(%|MW|MVAR|PERCENT)", re.IGNORECASE)
+
+
+class NoEffect(Exception):
+    """The statement is sound, but what it names is out of service, or it picks nothing."""
 
 
 class Statement:
-    def __init__(self, line: int, words: list[Word]) -> None:
-        self.line, self._words, self._at = line, words, 0
+    def __init__(self, line: int, words: list[Word], tell: Callable[[str], None]) -> None:
+        self.line, self._words, self._at, self._tell = line, words, 0, tell
 
     def __bool__(self) -> bool:
         """Whether words are left."""
@@ -33,6 +39,24 @@ class Statement:
                 if self._words[0].text.upper() != "REM":
                     raise
                 raise InputError(f"{error} (REM is read as REMOVE here; start a remark with COM)") from error
+
+    @contextmanager
+    def noting(self, outcome: str) -> Iterator[None]:
+        """As `refusing`. A statement with no effect gets a notice, which ends in `outcome`."""
+        with self.refusing():
+            try:
+                yield
+            except NoEffect as cause:
+                self.note(f"{cause}, so {outcome}")
+
+    def note(self, text: str) -> None:
+        self._tell(f"line {self.line}: {text}")
+
+    def takes_last(self, keyword: str) -> bool:
+        """Spelt out, as a name may stand there too."""
+        found = bool(self) and not self._words[-1].quoted and self._words[-1].text.upper() == keyword
+        self._words = self._words[:-1] if found else self._words
+        return found
 
     def sees(self, *keywords: str, ahead: int = 0) -> str:
         """The first keyword that the next word spells or abbreviates, in any case. Else empty."""
@@ -66,42 +90,55 @@ class Statement:
     def figure(self, what: str) -> float:
         return number(self.word(what) if self.sees_figure() else self.refuse(f"expected {what}"))
 
+    def amount(self, *units: str) -> tuple[float, str]:
+        """A figure and its unit, which may touch it. PERCENT may be written %."""
+        if self and (glued := _WITH_UNIT.fullmatch(self._words[self._at].text)):
+            self._words[self._at : self._at + 1] = [Word(part, False) for part in glued.groups()]
+        value, unit = self.figure("an amount"), self.takes("%") or self.needs(*units, "PERCENT")
+        return value, "PERCENT" if unit == "%" else unit
+
     def ends(self) -> None:
         if self:
             self.refuse()
 
-    def bus(self, grid: Grid) -> int:
-        """By number, or by name with or without its kV."""
-        text = self.word("a bus")
+    def label(self, grid: Grid) -> str:
+        """The ID of a bus, which may be idle. It goes by number, or by name with or without its kV."""
+        text, buses, idle = self.word("a bus"), grid.buses, grid.equipment.idle_buses
         name, _, kv = text.rpartition(" ")
-        named = [
-            bus
-            for bus, own in enumerate(grid.buses.names if name else ())
-            if own.upper() == name.strip().upper() and abs(grid.buses.kv[bus] - number(kv)) < 0.051
-        ]
-        return (
-            named[0]
-            if len(named) == 1
-            else grid.bus(text.lstrip("-0") or text if text.lstrip("-").isdecimal() else text)
-        )
+        if name:
+            known = dict(zip(buses.ids, zip(buses.names, buses.kv, strict=True), strict=True)) | idle
+            named = [
+                label
+                for label, (own, own_kv) in known.items()
+                if own.upper() == name.strip().upper() and abs(own_kv - number(kv)) < 0.051
+            ]
+            if len(named) == 1:
+                return named[0]
+        text = text.lstrip("-0") or text if text.lstrip("-").isdecimal() else text
+        try:
+            return text if text in idle else buses.ids[grid.bus(text)]
+        except InputError:
+            if len(named := [label for label, (own, _) in idle.items() if own == text]) != 1:
+                raise
+            return named[0]
 
-    def branches(self, grid: Grid) -> list[str]:
-        """A branch's name, or those of a three-winding transformer's windings, the first bus's first."""
-        return _branches(grid, *self._ends(grid))
+    def bus(self, grid: Grid) -> int:
+        if (label := self.label(grid)) in grid.equipment.idle_buses:
+            raise NoEffect(f"bus {label} is out of service, or isolated")
+        return grid.bus(label)
 
-    def metered(self, grid: Grid) -> str:
-        """A branch's name, or that of a three-winding transformer's winding at the first bus."""
-        buses, circuit = self._ends(grid)
-        return _winding(grid, buses, circuit) if len(buses) == 3 else _branches(grid, buses, circuit)[0]
+    def branches(self, grid: Grid) -> list[Located]:
+        """A branch, a line's sections or a transformer's three windings, that at the first bus first."""
+        return located(grid, *self._ends(grid))
 
-    def winding(self, grid: Grid) -> str:
-        """AT BUS i TO BUS j TO BUS k: the name of the winding at bus i."""
+    def winding(self, grid: Grid) -> Located:
+        """AT BUS i TO BUS j TO BUS k: the winding at bus i."""
         if not self.takes("AT"):
             self.refuse("expected AT BUS for one winding; BRANCH FROM BUS names all three")
         buses, circuit = self._ends(grid)
         if len(buses) < 3:
             self.refuse("a three-winding transformer is named by three buses")
-        return _winding(grid, buses, circuit)
+        return located(grid, buses, circuit)[0]
 
     def _ends(self, grid: Grid) -> tuple[list[str], str]:
         """[FROM] [BUS] i [TO] [BUS] j [[TO] [BUS] k] [[CIRCUIT] c]. A bare k needs its circuit."""
@@ -110,7 +147,7 @@ class Statement:
         while len(buses) < 2 or (len(buses) < 3 and self._sees_third_bus()):
             self.takes("TO")
             self.takes("BUS")
-            buses.append(grid.buses.ids[self.bus(grid)])
+            buses.append(self.label(grid))
         if opening == "AT" and len(buses) == 3:
             self.refuse("write THREEWINDING AT BUS for one winding, or BRANCH FROM BUS for all three")
         return buses, self.word("a circuit") if self.takes(*CIRCUIT) or self else "1"
@@ -120,41 +157,10 @@ class Statement:
         return bool(self.sees("TO", "BUS") or (self.sees_figure() and before_circuit))
 
 
-def _branches(grid: Grid, buses: list[str], circuit: str) -> list[str]:
-    if len(buses) == 2:
-        known = {
-            grid.branches.circuits[n].upper(): grid.branches.circuits[n]
-            for a, b in (buses, buses[::-1])
-            for n in grid.between(grid.bus(a), grid.bus(b))
-        }
-        name = "-".join(buses) + ":" + known.get(circuit.upper(), circuit)
-        return [grid.branch_name(*grid.branch(name))]
-    for star in stars(grid):
-        own = grid.buses.ids[star].split("_", 4)[1:]
-        if sorted(own[:3]) == sorted(buses) and own[3].upper() == circuit.upper():
-            legs = sorted(
-                windings(grid, star), key=lambda leg: grid.buses.ids[grid.branches.from_bus[leg]] != buses[0]
-            )
-            return [grid.branch_name(leg) for leg in legs]
-    raise InputError(f"no three-winding transformer {'-'.join(buses)}:{circuit} is in service")
-
-
-def _winding(grid: Grid, buses: list[str], circuit: str) -> str:
-    name = _branches(grid, buses, circuit)[0]
-    if grid.branches.from_bus[grid.branch(name)[0]] != grid.bus(buses[0]):
-        raise InputError(
-            f"the winding at bus {buses[0]} of transformer {'-'.join(buses)}:{circuit} is out of service"
-        )
-    return name
-
-
-def stars(grid: Grid) -> list[int]:
-    """The inner buses of three-winding transformers."""
-    return [bus for bus, label in enumerate(grid.buses.ids) if label.startswith(f"{STAR}_")]
-
-
-def windings(grid: Grid, star: int) -> list[int]:
-    return [int(each) for each in (grid.branches.to_bus == star).nonzero()[0]]
+def in_service(found: list[Located]) -> list[Located]:
+    if not (live := [each for each in found if each.in_service]):
+        raise NoEffect(f"branch {found[0].name} is out of service")
+    return live
 
 
 def statements(path: Path, grid: Grid, notices: list[str]) -> Iterator[Statement]:
@@ -167,7 +173,7 @@ def statements(path: Path, grid: Grid, notices: list[str]) -> Iterator[Statement
         notices.append(f"{path.name}: what looks like a statement is taken as a comment, on line {lines}")
     for line, words in enumerate(comments.lines, 1):
         if live := list(dropwhile(lambda word: not word.quoted and word.text.upper() in MODES, words)):
-            yield Statement(line, live)
+            yield Statement(line, live, lambda text: notices.append(f"{path.name}, {text}"))
 
 
 def block(lines: Iterator[Statement], opening: Statement) -> Iterator[Statement]:

@@ -9,12 +9,26 @@ import numpy as np
 from ttc_gpu.arrays import Flags, Ints
 from ttc_gpu.errors import InputError, nearest
 from ttc_gpu.grid import Grid
+from ttc_gpu.grid.lists.branch_names import stars, windings
 from ttc_gpu.grid.lists.keywords import PICKS, SUBSYSTEM
-from ttc_gpu.grid.lists.statements import Statement, block, stars, statements, windings
+from ttc_gpu.grid.lists.statements import NoEffect, Statement, block, statements
 from ttc_gpu.text import naming, number
 from ttc_gpu.validation import require
 
 KINDS = {"BUS": "ids", "ARE": "areas", "ZON": "zones", "OWN": "owners"}
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """How a subsystem takes part in a transfer or a dispatch."""
+
+    by: str  # GENERATION, in proportion to output; LOAD; or, by each unit's room, EXPORT or IMPORT
+    excepted: Flags  # buses
+    least_p_max: float = -np.inf  # only larger units move
+
+    def movable(self, grid: Grid) -> Flags:
+        """Of the generators."""
+        return ~self.excepted[grid.generators.bus] & (grid.generators.p_max > self.least_p_max)
 
 
 @dataclass
@@ -23,6 +37,7 @@ class Subsystems:
     buses: dict[str, Flags] = field(default_factory=dict)  # by name, in capitals
     shares: dict[str, dict[int, float]] = field(default_factory=dict)  # of buses in a transfer, where given
     notices: list[str] = field(default_factory=list)
+    scales: dict[str, Scale] = field(default_factory=dict)
 
     def named(self, name: str) -> Flags:
         hint = nearest(name.upper(), self.buses) if self.buses else "; give system.sub a sub file"
@@ -33,14 +48,21 @@ class Subsystems:
         """One of PICKS with its figures. Returns its kind too."""
         keyword, buses = words.needs(*PICKS), self.grid.buses
         if keyword == "BUS":
-            return "ids", np.arange(len(buses)) == words.bus(self.grid)
+            picked = np.zeros(len(buses), dtype=bool)
+            try:
+                picked[words.bus(self.grid)] = True
+            except NoEffect as cause:
+                words.note(f"{cause}, so it counts for 0")
+            return "ids", picked
         kind = KINDS.get(keyword[:3], "kv")
         low = words.figure("a number")
         high = words.figure("a second number") if keyword in PICKS[5:] else low
         require(low <= high, f"{keyword} {low:g} {high:g}: the bounds are reversed")
         values = buses.kv if kind == "kv" else np.array([*map(number, getattr(buses, kind))])
         picked = (low - 1e-6 <= values) & (values <= high + 1e-6)
-        require(picked.any() or keyword in PICKS[4:], f"no bus is in {keyword.lower()} {low:g}")
+        if not picked.any():
+            bounds = " to ".join(f"{end:g}" for end in dict.fromkeys((low, high)))
+            words.note(f"no bus in service is in {keyword.lower()} {bounds}, so it counts for 0")
         return kind, picked
 
     def scope(self, words: Statement) -> Flags:
@@ -95,8 +117,13 @@ def read_sub(file: str | None, grid: Grid) -> Subsystems:
                     name = opening.word("a name").upper()
                     require(name not in found.buses, f"subsystem {name} is defined twice")
                 picked = _group(found, name, opening, lines, joined=False)
+                if not picked.any():
+                    opening.note(f"subsystem {name} holds no bus")
                 with opening.refusing():
-                    require(picked.any(), f"subsystem {name} holds no bus")
+                    require(
+                        not (name in found.shares and name in found.scales),
+                        f"subsystem {name} has both PARTICIPATE and SCALE; keep one",
+                    )
                 found.buses[name] = picked
             require(found.buses, "it defines no subsystem")
     return found
@@ -105,7 +132,7 @@ def read_sub(file: str | None, grid: Grid) -> Subsystems:
 def _group(
     found: Subsystems, name: str, opening: Statement, lines: Iterator[Statement], joined: bool
 ) -> Flags:
-    """Picks of one kind add up. In a JOIN, kinds narrow one another. Outside one, only kV narrows."""
+    """Picks add up. Only in a JOIN do their kinds narrow one another."""
     nothing = np.zeros(len(found.grid.buses), dtype=bool)
     kinds: dict[str, Flags] = {}
     joins, skipped = nothing, nothing
@@ -122,6 +149,10 @@ def _group(
         elif not joined and words.takes("PARTICIPATE"):
             _add_shares(found.grid, words, lines, found.shares.setdefault(name, {}))
             joins = joins | np.isin(np.arange(len(nothing)), list(found.shares[name]))
+        elif not joined and words.takes("SCALE"):
+            with words.refusing():
+                require(name not in found.scales, f"subsystem {name} has a SCALE already")
+            found.scales[name] = _scale(found, words, lines)
         else:
             with words.refusing():
                 skips = words.takes("SKIP", "EXCEPT")
@@ -134,25 +165,52 @@ def _group(
         words.ends()
     if joined:
         return np.all(list(kinds.values()) or [nothing], axis=0) & ~skipped
-    kv = kinds.pop("kv", None)
-    if len(kinds) + (kv is not None) > 1:
+    if len(kinds) > 1:
         found.notices.append(
-            f"Subsystem {name} mixes kinds outside a JOIN. It is read as all its buses, areas, zones and "
-            "owners together" + ", within its kV" * (kv is not None)
+            f"Subsystem {name} mixes kinds outside a JOIN, so it is all of them together"
+            + ", with every bus of its kV in the whole case" * ("kv" in kinds)
+            + ". In a JOIN they would narrow one another"
         )
-    own = np.any(list(kinds.values()), axis=0) if kinds else np.full(len(nothing), kv is not None)
-    return ((own if kv is None else own & kv) | joins) & ~skipped
+    return (np.any([joins, *kinds.values()], axis=0)) & ~skipped
+
+
+def _scale(found: Subsystems, words: Statement, lines: Iterator[Statement]) -> Scale:
+    """ALL GENERATION, LOAD, FOR EXPORT or FOR IMPORT, and what may follow."""
+    least_mw, excepted = -np.inf, np.zeros(len(found.grid.buses), dtype=bool)
+    with words.refusing():
+        words.needs("ALL")
+        by = words.needs("EXPORT", "IMPORT") if words.takes("FOR") else words.needs("GENERATION", "LOAD")
+        if by != "LOAD" and words.takes("WITH"):
+            words.needs("PMAX")
+            words.needs("GREATER")
+            least_mw = words.figure("MW")
+            words.takes("MW")
+        _include(words)
+        excepts = words.takes("EXCEPT")
+        words.ends()
+    for each in block(lines, words) if excepts else ():
+        with each.refusing():
+            excepted |= found.scope(each)
+            each.ends()
+    return Scale(by, excepted, least_mw / found.grid.base_mva)
+
+
+def _include(words: Statement) -> None:
+    """Every load is scaled anyway, conforming or not."""
+    if words.takes("INCLUDE") and words.needs("OFFLINE", "NONCONFORMING") == "OFFLINE":
+        words.note("INCLUDE OFFLINE is NOT used: a unit that is out of service counts for 0")
 
 
 def _add_shares(grid: Grid, opening: Statement, lines: Iterator[Statement], shares: dict[int, float]) -> None:
     with opening.refusing():
+        _include(opening)
         opening.ends()
     for words in block(lines, opening):
-        with words.refusing():
+        with words.noting("it counts for 0"):
             words.needs("BUS")
             bus, share = words.bus(grid), words.figure("a factor")
             words.takes("MW")
             words.ends()
             require(share >= 0, f"a factor must be 0 or more, not {share:g}")
             require(bus not in shares, f"bus {grid.buses.ids[bus]} has a factor already")
-        shares[bus] = share
+            shares[bus] = share

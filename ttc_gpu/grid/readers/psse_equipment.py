@@ -2,21 +2,35 @@
 
 from ttc_gpu.grid.draft import Draft
 from ttc_gpu.grid.equipment import SHUNT, SWITCHED_SHUNT, Part
+from ttc_gpu.grid.readers.fields import Record
 from ttc_gpu.grid.readers.raw_layout import Sections
+from ttc_gpu.text import number
 
 MOST_DUMMY_BUSES = 9
 
 
+def _bus(r: Record, name: str) -> str:
+    """Empty if none is given."""
+    return r.bus(name) if abs(number(r.text(name))) > 0 else ""
+
+
 def note_equipment(draft: Draft, sections: Sections) -> None:
     equipment = draft.equipment
-    for kind, section in ((SHUNT, "fixed shunt"), (SWITCHED_SHUNT, "switched shunt")):
+    for kind, section, susceptance in (
+        (SHUNT, "fixed shunt", "BL"),
+        (SWITCHED_SHUNT, "switched shunt", "BINIT"),
+    ):
         for r, *_ in sections.get(section, []):
-            size = r.pair("GL", "BL") if kind == SHUNT else 1j * r.number("BINIT", 0)
-            part = Part(kind, r.text("ID", "1"), bool(r.number("STAT", 1)), size / draft.base_mva)
-            equipment.add(r.bus("I"), part)
+            # A bad figure is NaN here, and is refused where the case uses it.
+            g, b, status = (
+                number(r.text(*each)) for each in (("GL", "0"), (susceptance, "0"), ("STAT", "1"))
+            )
+            equipment.add(
+                _bus(r, "I"), Part(kind, r.text("ID", "1"), bool(status), complex(g, b) / draft.base_mva)
+            )
     for r, *_ in sections.get("multi-section line", []):
-        dummies = (f"DUM{n}" for n in range(1, MOST_DUMMY_BUSES + 1))
-        buses = r.bus("I"), *(r.bus(name) for name in dummies if r.number(name, 0)), r.bus("J")
-        equipment.sections[buses[0], buses[-1], r.text("ID", "&1").upper()] = buses
+        names = "I", *(f"DUM{n}" for n in range(1, MOST_DUMMY_BUSES + 1)), "J"
+        if buses := tuple(filter(None, (_bus(r, name) for name in names))):
+            equipment.sections[buses[0], buses[-1], r.text("ID", "&1").upper()] = buses
     for section in ("two-terminal DC", "VSC DC", "multi-terminal DC"):
         equipment.dc_lines.extend(head.text("NAME") for head, *_ in sections.get(section, []))

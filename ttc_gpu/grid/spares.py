@@ -1,0 +1,25 @@
+"""Branches that are out of service in the case, and that a contingency may close.
+
+They are numbered on from the grid's own branches.
+"""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from ttc_gpu.grid.model import Branches, Grid
+
+
+def with_spares(grid: Grid, closed: Sequence[int] | None = None) -> Grid:
+    """The grid with every spare as a branch, or with only those that are closed, which renumbers them."""
+    own, spares = grid.branches, grid.equipment.spares
+    if spares is None or (closed is not None and not closed):
+        return grid
+    kept = range(len(spares)) if closed is None else [branch - len(own) for branch in closed]
+    columns: dict[str, Any] = {}
+    for name in (each.name for each in fields(Branches)):
+        first, added = getattr(own, name), [getattr(spares, name)[n] for n in kept]
+        columns[name] = (*first, *added) if isinstance(first, tuple) else np.r_[first, added]
+    return replace(grid, branches=Branches(**columns))
