@@ -6,6 +6,7 @@ from ttc_gpu.criteria.base import Criterion
 from ttc_gpu.criteria.bus_voltage import BusVoltage
 from ttc_gpu.criteria.control_range import ControlRange
 from ttc_gpu.criteria.damping import Damping
+from ttc_gpu.criteria.flowgate import Flowgates
 from ttc_gpu.criteria.frequency import Frequency
 from ttc_gpu.criteria.generator_mvar import GeneratorMvar
 from ttc_gpu.criteria.interface_rating import InterfaceRating
@@ -32,6 +33,7 @@ CRITERIA: tuple[type[Criterion], ...] = (
     Thermal,
     OutageVoltage,
     InterfaceRating,
+    Flowgates,
     Simulation,
     StartRange,
     RotorAngle,

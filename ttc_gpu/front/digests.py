@@ -74,6 +74,9 @@ def fingerprint(study: Study) -> dict[str, str]:
             for fault in model.faults
             for s in fault.stages
         ]
+    if any(fault.close or fault.changes or fault.stages[-1].dispatch for fault in model.faults):
+        outages = repr([(f.close, f.changes, f.stages[-1].dispatch) for f in model.faults])
+        parts["changes and dispatch"] = [list(hashlib.sha256(outages.encode()).digest())]
     if model.watches_more or criteria.voltage == "none":
         values = {key: attrgetter(key)(criteria) for key in PLANNING_KEYS}
         if criteria.damping.least_deg == DampingSpec.least_deg:

@@ -30,7 +30,7 @@ def widest_order(angles: Floats) -> list[int]:
 
 
 def switchings_s(model: Model, fault: Fault) -> list[float]:
-    if not (isfinite(fault.x_pu) or fault.trip or fault.needs_devices):
+    if not (isfinite(fault.x_pu) or fault.switches or fault.needs_devices):
         return []
     return sorted({round(model.start_s + t_s, 9) for t_s in fault.times_s()})
 

@@ -94,7 +94,7 @@ def title(study: Study) -> str:
     judged += ", planning criteria" * bool(study.model.watches_more)
     event = f"{what}, cleared in {durations} s"
     if len(faults) == 1 and (np.isinf(faults[0].x_pu) or faults[0].timeline):
-        event = faults[0].name if faults[0].trip or faults[0].needs_devices else "no event"
+        event = faults[0].name if faults[0].switches or faults[0].needs_devices else "no event"
     loads = f".\nLoads: {load_words(study.model.loads)}" * (study.model.loads != Loads())
     return f"{study.name}, {model_words(study.model)}: {event}; {judged}{loads}"
 

@@ -7,6 +7,7 @@ from math import isfinite
 import numpy as np
 
 from ttc_gpu.contingency.build import build_contingencies
+from ttc_gpu.contingency.losses import loss_notices
 from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.dynamics.devices import equipped
 from ttc_gpu.dynamics.inverters import FOLLOWING, FORMING
@@ -68,7 +69,7 @@ def build_study(
     )
     ties = sorted({int(branch) for corridor in corridors for branch in corridor.branches})
     faults, of_faults = build_contingencies(
-        whole, fault, ties, criteria.window_s, subsystems, may_be_nothing=for_curves
+        whole, fault, ties, criteria.window_s, subsystems, may_be_nothing=for_curves, flowgates=mon.flowgates
     )
     controls: tuple[Control, ...] = (UNMOVED,)
     if searched or system.controls:
@@ -78,7 +79,11 @@ def build_study(
     model, notices = build_model(grid, system, faults, fault.start_s, criteria, dynamics, for_curves, limits)
     study = Study(system.name, model, controls, corridors or (UNSHOWN,), limits, replace(criteria))
     notices += [*criteria.notices(study), *subsystems.notices]
-    notices += [*rating_notices(grid, system.limits, criteria.outage.rating, limits), *of_faults]
+    notices += [
+        *rating_notices(grid, system.limits, criteria.outage.rating, limits),
+        *of_faults,
+        *loss_notices(model),
+    ]
     own_mw = [spec for spec in system.controls.values() if None not in (spec.min, spec.max)]
     if system.limits.slack_mw is not None and len(own_mw) == len(controls):
         notices = [notice for notice in notices if kind_of(notice) is not Kind.MW_LIMITS_ASSUMED]
