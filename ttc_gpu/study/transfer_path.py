@@ -67,15 +67,15 @@ def _parts_at(totals: Floats, ramp: tuple[Floats, Floats]) -> Floats:
 
 
 def _units(
-    grid: Grid, side: Side, room: Floats, caps: list[_Cap], spec: TransferSpec, rises: bool
+    grid: Grid, side: Side, p: Floats, room: Floats, caps: list[_Cap], spec: TransferSpec, rises: bool
 ) -> tuple[Floats, Floats]:
     g = grid.generators
-    room = room.clip(0) * side.buses[g.bus] * (np.array(g.kinds) == GENERATOR)
+    room = room.clip(0) * side.movable_units(grid) * (np.array(g.kinds) == GENERATOR)
     rank = None if spec.order == "pro_rata" else _merit(grid, side, room, spec, rises)
 
     def ramp(room: Floats) -> tuple[Floats, Floats]:
         if side.shares is None:
-            return _ramp(room, room, rank)
+            return _ramp(room, side.weights(room, p), rank)
         return _ramp(
             room, side.shares[g.bus] * room / np.maximum(np.bincount(g.bus, room)[g.bus], 1e-300), rank
         )
@@ -100,12 +100,13 @@ def _merit(grid: Grid, side: Side, room: Floats, spec: TransferSpec, rises: bool
     return rank
 
 
-def _loads(study: Study, sink: Side, spec: TransferSpec) -> tuple[Floats, Floats]:
-    load = study.grid.buses.load_p.clip(0) * sink.buses
-    rise = np.full(len(load), MOST_LOAD)
+def _loads(study: Study, sink: Side, spec: TransferSpec, rises: bool = True) -> tuple[Floats, Floats]:
+    load = study.grid.buses.load_p.clip(0) * sink.movable_loads()
+    rise = np.full(len(load), MOST_LOAD if rises else 1.0)
     for control in study.controls:
         if control.kind == "load_scale":
-            rise[control.targets] = np.minimum(rise[control.targets], max(control.upper - 1, 0))
+            room = control.upper - 1 if rises else 1 - control.lower
+            rise[control.targets] = np.minimum(rise[control.targets], max(room, 0))
     weight = load if sink.shares is None else sink.shares
     return _ramp(rise * load, weight, None if spec.order == "pro_rata" else sink.place)
 
@@ -140,18 +141,28 @@ def along(
     require(spec.order == "merit" or not spec.merit, "transfer.merit: give transfer.order=merit too")
     grid, both = study.grid, np.flatnonzero(source.buses & sink.buses).tolist()
     require(not both, f"source and sink: both hold bus {list_buses(grid, both)}")
+    require(
+        spec.sink_by in ("auto", sink.moves) or not sink.moves,
+        f"transfer.sink_by: the SCALE of {sink.name} moves {sink.moves}",
+    )
+    spec, sheds = replace(spec, sink_by=sink.moves or spec.sink_by), source.moves == "load"
     p, low, high, caps = _ranges(study, slack_p)
     # What one side of such a control gives, its other may take.
     shared = [
         cap
         for cap in caps
         if spec.sink_by != "load"
+        and not sheds
         and all(side.buses[grid.generators.bus[cap.members]].any() for side in (source, sink))
     ]
     one_sided = [cap for cap in caps if cap not in shared]
-    raised = _units(grid, source, high - p, one_sided, spec, rises=True)
-    require(raised[0][-1] > 0, f"source: no generator in {source.name} has room to rise")
-    lowered = _units(grid, sink, p - low, one_sided, spec, rises=False)
+    if sheds:
+        raised = _loads(study, source, spec, rises=False)
+        require(raised[0][-1] > 0, f"source: no load in {source.name} has room to fall")
+    else:
+        raised = _units(grid, source, p, high - p, one_sided, spec, rises=True)
+        require(raised[0][-1] > 0, f"source: no generator in {source.name} has room to rise")
+    lowered = _units(grid, sink, p, p - low, one_sided, spec, rises=False)
     by = spec.sink_by if spec.sink_by != "auto" else "generation" if lowered[0][-1] > 0 else "load"
     lowered = _loads(study, sink, spec) if by == "load" else lowered
     lacking = "load with room to rise" if by == "load" else "generator with room to fall"
@@ -165,13 +176,10 @@ def along(
     def path_to(end: float) -> TransferPath:
         knots = np.unique(np.r_[raised[0], lowered[0]].clip(max=end).round(9))
         up, down, load = _parts_at(knots, raised), _parts_at(knots, lowered), grid.buses.load_p
-        if by == "load":
-            return TransferPath(
-                knots * grid.base_mva, grid.generators.p + up, 1 + down / np.where(load > 0, load, 1)
-            )
-        return TransferPath(
-            knots * grid.base_mva, grid.generators.p + up - down, np.ones((len(knots), len(load)))
-        )
+        gen_p, more = np.tile(grid.generators.p, (len(knots), 1)), np.zeros((len(knots), len(load)))
+        gen_p, more = (gen_p, more - up) if sheds else (gen_p + up, more)
+        gen_p, more = (gen_p, more + down) if by == "load" else (gen_p - down, more)
+        return TransferPath(knots * grid.base_mva, gen_p, 1 + more / np.where(load > 0, load, 1))
 
     whole = path_to(min(ends.values()))
     for cap in shared:
