@@ -78,7 +78,7 @@ def test_a_branch_that_closes_is_held_to_its_rating():
     con = THIRD, "OPEN LINE FROM BUS 4 TO BUS 8\nCLOSE LINE FROM BUS 5 TO BUS 8"
     for rating, mva in (("A", 25), ("B", 40)):
         margins = margins_of(study_of(con, rating=rating))
-        assert margins["thermal on 5-8, once closed, after the outage"] == [
+        assert margins["closed branch 5-8 after the outage"] == [
             np.inf,
             pytest.approx(1 - 30 / mva, abs=0.02),
         ]
@@ -88,7 +88,7 @@ def test_a_flowgate_that_cannot_be_checked_is_named():
     aside = GATE.format("", "CONTINGENCY\nADD UNIT 3 TO BUS 2\nEND")
     unrated = "FLOWGATE 8\n4 2\nEND\nFLOWGATE 9\n5 6\nEND\nMONITOR INTERFACE I\n3 5 2\nEND"
     notices = "\n".join(study_of(mon=aside + unrated).notices)
-    assert "Flowgate 7 north is NOT checked" in notices and "NOT checked: flowgate 8 on 4-2" in notices
+    assert "NOT checked: flowgate 7 north" in notices and "NOT checked: flowgate 8 on 4-2" in notices
     assert "flowgate 9 has no branch in service" in notices and "interface I has no branch" in notices
 
 

@@ -94,7 +94,7 @@ def _with_flowgates(
         built = _contingencies(grid, entry, window_s, notices)
         if not (built and (usable := connected(grid, built[0], spec.islands))):
             cause = entry.set_aside or islanding_words(grid, built[0], spec.islands)
-            notices.append(f"Flowgate {flowgate.name} is NOT checked, as its outage is set aside: {cause}")
+            notices.append(f"Set aside, and NOT studied: {entry.label}: {cause}")
             continue
         if not (own := places[outage(usable)]):
             own.append(len(contingencies))

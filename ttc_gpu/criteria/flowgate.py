@@ -25,11 +25,13 @@ class Flowgates(SteadyCriterion):
         self._checks: list[
             tuple[Meter, float, Flags]
         ] = []  # with the rating, and the faults that it holds under
-        self._unrated: list[str] = []
+        self._unrated, self._unstudied = list[str](), list[str]()
         self._grid, faults = with_spares(study.grid), study.model.faults
         for gate in study.limits.mon.flowgates:
             under = np.array([gate.name in fault.flowgates or not gate.outage for fault in faults])
             when = When.OUTAGE if gate.outage else When.BEFORE
+            if not under.any():
+                self._unstudied.append(gate.name)
             if gate.ratings_mw:
                 self._add_mw(gate, when, under)
             for each in () if gate.ratings_mw else gate.branches:
@@ -37,8 +39,8 @@ class Flowgates(SteadyCriterion):
                 if each.in_service or gate.outage:
                     self._add_current("flowgate", f"{gate.name} on {each.name}", each.branch, when, under)
         for spare in sorted({branch for fault in faults for branch in fault.close}):
-            where = f"on {self._grid.branch_name(spare)}, once closed,"
-            self._add_current("thermal", where, spare, When.OUTAGE, np.ones(len(faults), dtype=bool))
+            where = self._grid.branch_name(spare)
+            self._add_current("closed branch", where, spare, When.OUTAGE, np.ones(len(faults), dtype=bool))
 
     def _add_mw(self, gate: Flowgate, when: When, under: Flags) -> None:
         ties = [(each.branch, each.backwards) for each in gate.branches]
@@ -62,7 +64,7 @@ class Flowgates(SteadyCriterion):
         else:
             rating = self.study.limits.mon.gate_currents[branch][when is When.OUTAGE]
         if not np.isfinite(rating):
-            return self._unrated.append(f"{check} {where}".removeprefix("thermal on ").rstrip(","))
+            return self._unrated.append(f"{check} {where}")
         meters = Meters(self._grid, np.array([branch] * 2), np.array([False, True]))
 
         def meter(flow: PowerFlow, fault: Ints) -> Floats:
@@ -84,10 +86,14 @@ class Flowgates(SteadyCriterion):
         return margins
 
     def notices(self) -> list[str]:
-        return [f"With no rating, and so NOT checked: {listed(self._unrated)}"] if self._unrated else []
+        causes = {
+            "With no rating, and so NOT checked:": self._unrated,
+            "With an outage that is not studied, and so NOT checked: flowgate": self._unstudied,
+        }
+        return [f"{cause} {listed(names, len(names))}" for cause, names in causes.items() if names]
 
     def requirements(self) -> list[tuple[When, str]]:
-        words = {"flowgate": "flowgate ratings", "thermal": "the ratings of the branches that close"}
+        words = {"flowgate": "flowgate ratings", "closed branch": "the ratings of the branches that close"}
         return [
             (when, words[check]) for when, check in dict.fromkeys((c.when, c.check) for c in self.columns)
         ]
