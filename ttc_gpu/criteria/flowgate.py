@@ -22,9 +22,8 @@ Meter = Callable[[PowerFlow, Ints], Floats]
 class Flowgates(SteadyCriterion):
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        self._checks: list[
-            tuple[Meter, float, Flags]
-        ] = []  # with the rating, and the faults that it holds under
+        # For each column: its meter, its rating, and the contingencies that it holds under
+        self._checks: list[tuple[Meter, float, Flags]] = []
         self._unrated, self._unstudied = list[str](), list[str]()
         self._grid, faults = with_spares(study.grid), study.model.faults
         for gate in study.limits.mon.flowgates:
