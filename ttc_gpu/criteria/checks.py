@@ -8,13 +8,15 @@ from typing import TypeVar
 import numpy as np
 
 from ttc_gpu.arrays import Flags, Floats, Ints
+from ttc_gpu.criteria.allowances import Allowances
 from ttc_gpu.criteria.base import Counts, Criterion, SteadyCriterion, SwingCriterion, Swings, When
 from ttc_gpu.criteria.power_flow import NO_POWER_FLOW, Convergence
 from ttc_gpu.criteria.registry import CRITERIA
 from ttc_gpu.criteria.rotor_angle import RotorAngle
 from ttc_gpu.criteria.simulation import NO_NETWORK, NO_SIMULATION, Simulation
 from ttc_gpu.criteria.start_range import StartRange
-from ttc_gpu.engine import Cases, PowerFlow, Status
+from ttc_gpu.engine import Cases, Engine, PowerFlow, Status
+from ttc_gpu.study.existing import INTACT
 from ttc_gpu.study.study import Study
 
 MOST_MARGINS = 20_000_000  # held at once
@@ -35,8 +37,10 @@ class Verdicts:
 class Checks:
     """The steady columns come first, so a matrix of those alone takes the same indices."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, engine: Engine | None = None) -> None:
         self.study, self.criteria = study, [kind(study) for kind in CRITERIA]
+        for criterion in self.criteria:
+            criterion.engine = engine
         self._steady = [each for each in self.criteria if each.columns and isinstance(each, SteadyCriterion)]
         self._swing = [each for each in self.criteria if each.columns and isinstance(each, SwingCriterion)]
         active: list[Criterion] = [*self._steady, *self._swing]
@@ -46,7 +50,8 @@ class Checks:
         self._first = dict(zip(map(type, active), starts, strict=False))
         self.steady_count = sum(len(criterion.columns) for criterion in self._steady)
         self.figure_names = [name for criterion in active for name in criterion.figure_names]
-        self.needs_long_run = any(criterion.NEEDS_LONG_RUN for criterion in active)
+        self.needs_long_run = study.must_hold or any(criterion.NEEDS_LONG_RUN for criterion in active)
+        self._allowances = {criterion: Allowances(criterion) for criterion in active}
 
         # A binding is a column, or a more exact cause that stands for one.
         limits = self.of(StartRange).device_limits
@@ -67,6 +72,11 @@ class Checks:
     def owner(self, binding: int) -> Criterion:
         return self._owners[self.column_of[binding]]
 
+    def span(self, criterion: Criterion) -> slice:
+        """Its columns."""
+        first = self._first.get(type(criterion), 0)
+        return slice(first, first + len(criterion.columns))
+
     def when(self, *times: When) -> Flags:
         return np.array([column.when in times for column in self.columns])
 
@@ -82,7 +92,12 @@ class Checks:
         return max(MOST_MARGINS // len(self.columns), 1)
 
     def steady(self, x: Floats, cases: Cases, flow: PowerFlow) -> Floats:
-        margins = np.hstack([criterion.margins(x, cases, flow) for criterion in self._steady])
+        margins = np.hstack(
+            [
+                self._allowances[each].steady(each.margins(x, cases, flow), x, cases, flow)
+                for each in self._steady
+            ]
+        )
         unsolved = ~flow.intact.converged | np.isnan(margins).any(axis=1)
         margins[unsolved] = np.inf
         margins[unsolved, self._first[Convergence]] = NO_POWER_FLOW
@@ -90,7 +105,11 @@ class Checks:
 
     def judge(self, steady: Floats, runs: Swings) -> Verdicts:
         measured, swing = [criterion.measure(runs) for criterion in self._swing], runs.swing
-        margins = np.hstack([steady, *(own for own, _ in measured)])
+        allowed = (
+            self._allowances[criterion].in_swing(own, runs.fault, runs.completed)
+            for criterion, (own, _) in zip(self._swing, measured, strict=True)
+        )
+        margins = np.hstack([steady, *allowed])
         simulation, start, angle = self._of_the_run
         stopped = swing.status > Status.SLIPPED
         unmeasured = np.flatnonzero(stopped | np.isnan(margins[:, self.steady_count :]).any(axis=1))
@@ -155,9 +174,15 @@ class Checks:
         branches = {column.branch for column in columns if column.branch is not None}
         return buses | {*self.study.grid.machine_bus[machines].tolist()}, branches
 
-    def shortfall(self, column: int, margin: float) -> str:
+    def shortfall(self, column: int, margin: float, fault: int | None = None) -> str:
         owner = self._owners[column]
-        return owner.shortfall(column - self._first[type(owner)], margin)
+        place = column - self._first[type(owner)]
+        if fault is not None and self.study.existing:
+            names, own = (INTACT, self.study.fault_names[fault]), (self.columns[column].check, place)
+            known = (v for v in self.study.existing.violations if (v.check, v.place) == own)
+            if any(each.contingency in names for each in known):
+                return "worse than an existing violation allows"
+        return owner.shortfall(place, margin)
 
 
 @lru_cache(maxsize=1)

@@ -20,6 +20,7 @@ from ttc_gpu.criteria.start_range import StartRange
 from ttc_gpu.criteria.thermal import Thermal
 from ttc_gpu.criteria.voltage_dip import VoltageDip
 from ttc_gpu.criteria.voltage_recovery import VoltageRecovery
+from ttc_gpu.criteria.voltage_stability import VoltageStability
 from ttc_gpu.engine import Model
 from ttc_gpu.study.study import Criteria, Limits, Study
 
@@ -34,6 +35,7 @@ CRITERIA: tuple[type[Criterion], ...] = (
     OutageVoltage,
     InterfaceRating,
     Flowgates,
+    VoltageStability,
     Simulation,
     StartRange,
     RotorAngle,

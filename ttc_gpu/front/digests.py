@@ -11,6 +11,7 @@ from ttc_gpu.criteria.checks import checks_of
 from ttc_gpu.criteria.damping import DampingSpec
 from ttc_gpu.criteria.outage_voltage import OutageVoltage
 from ttc_gpu.criteria.overvoltage import CURVE
+from ttc_gpu.criteria.voltage_stability import VoltageStability
 from ttc_gpu.engine import Contingency
 from ttc_gpu.study.study import Study
 
@@ -121,12 +122,16 @@ def whole_digest(study: Study) -> str:
         others += [after.change_buses, after.change_share, after.change_pu]
     if limits.interface_mw:
         others.append([limits.interface_mw.get(name, (np.inf, np.inf)) for name in study.corridor_names])
+    others += checks_of(study).of(VoltageStability).digested()
     return "".join([*fingerprint(study).values(), _digest(np.ravel(each) for each in (*bands, *others))])
 
 
 def correctable_parts(study: Study) -> set[str]:
     """The parts of a fingerprint that an earlier release may have had otherwise for the same settings."""
-    parts, faults = {CURVE, "dynamic models"} if study.model.devices else set(), study.model.faults
+    parts, faults = (
+        {CURVE, "dynamic models", "controls"} if study.model.devices else set(),
+        study.model.faults,
+    )
     if len(faults) > 1 or faults[0].timeline:
         parts |= {"faults", "generator trips", "load trips", "timed events", "dynamic models"}
     return parts

@@ -8,12 +8,14 @@ from ttc_gpu.criteria.checks import checks_of
 from ttc_gpu.engine import Batches
 from ttc_gpu.errors import InputError
 from ttc_gpu.front.certify import recheck
+from ttc_gpu.report.existing import quoted_with
 from ttc_gpu.report.findings import models_run, unchecked_words
 from ttc_gpu.report.tables import add_check, checked_table, own_columns
 from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.resolve import study_of
 from ttc_gpu.runs.result import Result
 from ttc_gpu.security.evaluator import Evaluator
+from ttc_gpu.security.nose import nose_columns
 from ttc_gpu.security.outcomes import (
     FAILED,
     PASSED,
@@ -47,13 +49,14 @@ def run(job: Job, points: Points | None = None) -> Result:
             for part in np.split(x, range(size, len(x), size)):
                 parts.append(_score(job, evaluator, part))
                 advance(len(part))
-    table = pd.concat(parts, ignore_index=True).join(own)
+    table = pd.concat(parts, ignore_index=True).assign(**nose_columns(study, x, config.backend)).join(own)
     job.discard("summary.json")
     job.write_table("evaluated.csv", table)
 
     counts = count_outcomes(table["outcome"])
     secure, causes = counts[PASSED], table.loc[table["outcome"] == FAILED, "binding_check"].value_counts()
-    screen.say(f"{secure:,} of {len(table):,} dispatches are secure ({outcome_words(counts)}).")
+    said = f"{secure:,} of {len(table):,} dispatches are secure ({outcome_words(counts)})"
+    screen.say(f"{said}{quoted_with(study.existing)}.")
     for cause, count in causes.items():
         screen.say(f"  {count:,} fail on {cause}")
     for line in unchecked_words(table):
