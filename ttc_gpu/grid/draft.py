@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from math import inf, nan
 
 from ttc_gpu.errors import InputError, nearest
+from ttc_gpu.grid.equipment import Equipment
 from ttc_gpu.grid.model import GENERATOR, DetailedModels
 from ttc_gpu.notices import Kind, Notice
 
@@ -119,6 +120,7 @@ class Draft:
     notices: list[str] = field(default_factory=list)
     detailed: DetailedModels | None = None
     passed_over: list[str] = field(default_factory=list)  # what is wrong with figures that are not used
+    equipment: Equipment = field(default_factory=Equipment)
 
     def __post_init__(self) -> None:
         if not self.base_mva > 0:

@@ -7,6 +7,7 @@ from math import isfinite
 import numpy as np
 
 from ttc_gpu.contingency.build import build_contingencies
+from ttc_gpu.contingency.losses import loss_notices
 from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.dynamics.capability import capability_of
 from ttc_gpu.dynamics.devices import equipped
@@ -74,7 +75,7 @@ def build_study(
     )
     ties = sorted({int(branch) for corridor in corridors for branch in corridor.branches})
     faults, of_faults = build_contingencies(
-        whole, fault, ties, criteria.window_s, subsystems, may_be_nothing=for_curves
+        whole, fault, ties, criteria.window_s, subsystems, may_be_nothing=for_curves, flowgates=mon.flowgates
     )
     faults, excluded, of_excluded = excluding(whole, system.exclude, faults)
     limits = build_limits(grid, system.limits, criteria.outage.rating, mon)
@@ -109,6 +110,7 @@ def build_study(
         *rating_notices(grid, system.limits, criteria.outage.rating, limits),
         *of_faults,
         *of_excluded,
+        *loss_notices(model),
     ]
     own_mw = [spec for spec in system.controls.values() if None not in (spec.min, spec.max)]
     if system.limits.slack_mw is not None and len(own_mw) == len(controls):
