@@ -128,7 +128,7 @@ def test_a_wide_angle_is_allowed_but_never_a_slip():
 def test_a_poorly_damped_swing_hides_no_other():
     study = ttc_gpu.load_study("system=kundur", "criteria=planning")
     model, name = study.model, study.fault_names[0]
-    known = Violation(name, "damping", "", 0, -2 / 3, -2 / 3, "1%", hz=1.5)
+    known = Violation(name, "damping", "", ("damping", "", 0), -2 / 3, -2 / 3, "1%", hz=1.5)
     study = replace(study, existing=Existing((known,), (), study.criteria.window_s, 0.02, 0.002, 0.03))
     t = model.angle_sample_s * np.arange(model.angle_samples)
 
@@ -159,3 +159,23 @@ def test_exclusions_are_named_and_checked():
     }.items():
         with pytest.raises(InputError, match=refusal):
             ttc_gpu.load_study(*n1, word)
+
+
+def test_a_radial_branch_names_its_outage_too():
+    n1 = (*FIVE, "+system.corridors={c:[3-5]}", "fault=n1")
+    kept = ttc_gpu.load_study(*n1, "system.exclude.contingencies=[2-4]").fault_names
+    assert [name for name in ttc_gpu.load_study(*n1).fault_names if name not in kept] == [
+        f"bus {bus}, trip 4-2" for bus in (4, 2)
+    ]
+
+
+def test_an_interface_has_a_distribution_factor_and_what_is_lost_is_reported(tmp_path):
+    (mon := tmp_path / "a.mon").write_text(
+        "MONITOR INTERFACE 'I' RATING 90 MW\nFROM BUS 2 TO BUS 4\nEND\nEND\n"
+    )
+    words = *WEST, f"system.mon={mon}", "fault.trip_loads=[3]", ALLOW
+    found = transfer(*words).summary
+    assert found["incremental_mw"] == pytest.approx(0.02 * 90, abs=0.11)
+    assert found["limiting"][0]["distribution_factor"] == pytest.approx(1, abs=0.02)
+    assert found["existing"]["rows"][0]["distribution_factor"] == pytest.approx(1, abs=0.02)
+    assert [each["load_mw"] for each in found["lost"]] == [120]

@@ -70,7 +70,7 @@ def loss_notices(model: Model) -> list[str]:
         for fault, loss in ranked
     ]
     if names:
-        more = f"; and {len(names) - MOST_NAMED} smaller ones" * (len(names) > MOST_NAMED)
+        more = f"; and {len(names) - MOST_NAMED} smaller ones, in lost.csv" * (len(names) > MOST_NAMED)
         notices.append(
             f"Studied, with this load lost at the case's dispatch: {'; '.join(names[:MOST_NAMED])}{more}"
         )

@@ -22,9 +22,9 @@ class Allowances:
         self._criterion, self._study, existing = criterion, study, study.existing
         self._excluded = np.flatnonzero([is_excluded(study, column) for column in columns])
         # A poorly damped swing is allowed by its frequency, which criteria/damping.py does.
-        checks = {column.check for column in columns}
-        own = [v for v in (existing.violations if existing else ()) if v.check in checks and not v.hz]
-        self._columns, at = np.unique([violation.place for violation in own], return_inverse=True)
+        place = {key: n for n, key in enumerate(criterion.keys)} if existing else {}
+        own = [v for v in (existing.violations if existing else ()) if v.key in place and not v.hz]
+        self._columns, at = np.unique([place[violation.key] for violation in own], return_inverse=True)
         shape, faults = (
             (len(study.model.faults), len(self._columns)),
             {name: n for n, name in enumerate(study.fault_names)},

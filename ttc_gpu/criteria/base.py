@@ -5,8 +5,10 @@ reason that it was not run is negative in a column of its own, so that a row nev
 """
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -106,6 +108,7 @@ class Criterion:
         self.columns: list[Column] = []
         self.figure_names: list[str] = []  # those of FIGURES that this study has
         self.binds_only_when_broken = False  # the end of a unit's range is no limit of the grid
+        self.ratings: Floats | None = None  # of its columns, if they are flows; `directions` then gives those
 
     @staticmethod
     def validate(settings: Any) -> None:
@@ -144,6 +147,16 @@ class Criterion:
         """Settings that a stored classifier depends on, beyond those that front/digests.py lists."""
         return {}
 
+    @cached_property
+    def keys(self) -> list[tuple[object, ...]]:
+        """One for each column, the same whatever the levels and the list of contingencies."""
+        keys, seen = [], Counter[object]()
+        for column in self.columns:
+            own = column.check, column.where if column.bus is None else column.bus
+            keys.append((*own, seen[own]))
+            seen[own] += 1
+        return keys
+
     def at_buses(self, check: str, when: When, buses: Ints, suffix: str = "") -> list[Column]:
         ids = self.study.grid.buses.ids
         return [Column(check, f"at bus {ids[bus]}{suffix}", when, bus=bus) for bus in buses.tolist()]
@@ -155,7 +168,7 @@ class SteadyCriterion(Criterion, ABC):
         """[B, columns], of dispatches x and their two power flows."""
 
     def directions(self, cases: Cases, flow: PowerFlow) -> Floats | Complexes | None:
-        """[B, columns], for a check that can fail in two ways: the side of its band, or its current.
+        """[B, columns], for a check that can fail in two ways: the side of its band, or its power flow.
 
         An existing violation excuses only its own direction.
         """

@@ -178,8 +178,8 @@ class Checks:
         owner = self._owners[column]
         place = column - self._first[type(owner)]
         if fault is not None and self.study.existing:
-            names, own = (INTACT, self.study.fault_names[fault]), (self.columns[column].check, place)
-            known = (v for v in self.study.existing.violations if (v.check, v.place) == own)
+            names = INTACT, self.study.fault_names[fault]
+            known = (each for each in self.study.existing.violations if each.key == owner.keys[place])
             if any(each.contingency in names for each in known):
                 return "worse than an existing violation allows"
         return owner.shortfall(place, margin)

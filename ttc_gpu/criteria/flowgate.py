@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ttc_gpu.arrays import Flags, Floats, Ints
+from ttc_gpu.arrays import Complexes, Flags, Floats, Ints
 from ttc_gpu.criteria.base import Column, SteadyCriterion, When
 from ttc_gpu.engine import Cases, PowerFlow
 from ttc_gpu.grid.draft import listed
@@ -16,7 +16,7 @@ from ttc_gpu.study.outage_meters import Crossing, carrying
 from ttc_gpu.study.ratings import RATINGS, ratings_mw
 from ttc_gpu.study.study import Study
 
-Meter = Callable[[PowerFlow, Ints], Floats]
+Meter = Callable[[PowerFlow, Ints], Any]  # [B]: as large as what is rated, and with the power's phase
 
 
 class Flowgates(SteadyCriterion):
@@ -40,6 +40,7 @@ class Flowgates(SteadyCriterion):
         for spare in sorted({branch for fault in faults for branch in fault.close}):
             where = self._grid.branch_name(spare)
             self._add_current("closed branch", where, spare, When.OUTAGE, np.ones(len(faults), dtype=bool))
+        self.ratings = np.array([rating for _, rating, _ in self._checks])
 
     def _add_mw(self, gate: Flowgate, when: When, under: Flags) -> None:
         ties = [(each.branch, each.backwards) for each in gate.branches]
@@ -48,7 +49,7 @@ class Flowgates(SteadyCriterion):
             return self._unrated.append(f"flowgate {gate.name}")
 
         def meter(flow: PowerFlow, fault: Ints) -> Floats:
-            return np.abs(crossing.before(flow) if when is When.BEFORE else crossing.after(flow, fault))
+            return crossing.before(flow) if when is When.BEFORE else crossing.after(flow, fault)
 
         self._checks.append((meter, ratings[when is When.OUTAGE] / self._grid.base_mva, under))
         return self.columns.append(Column("flowgate", f"{gate.name} {when.value}", when))
@@ -66,8 +67,9 @@ class Flowgates(SteadyCriterion):
             return self._unrated.append(f"{check} {where}")
         meters = Meters(self._grid, np.array([branch] * 2), np.array([False, True]))
 
-        def meter(flow: PowerFlow, fault: Ints) -> Floats:
-            return np.abs(meters.current(flow.intact if when is When.BEFORE else flow.outage)).max(axis=1)
+        def meter(flow: PowerFlow, fault: Ints) -> Complexes:
+            current = meters.current(flow.intact if when is When.BEFORE else flow.outage)
+            return np.abs(current).max(axis=1) * np.exp(-1j * np.angle(current[:, 0]))
 
         if when is When.OUTAGE:
             under = carrying(self.study.model, np.array([branch]), under)[:, 0]
@@ -81,8 +83,11 @@ class Flowgates(SteadyCriterion):
         for n, (meter, rating, under) in enumerate(self._checks):
             rows = under[cases.fault] & (flow.outage.converged | (self.columns[n].when is When.BEFORE))
             if rows.any():
-                margins[rows, n] = 1 - meter(flow, cases.fault)[rows] / rating
+                margins[rows, n] = 1 - np.abs(meter(flow, cases.fault)[rows]) / rating
         return margins
+
+    def directions(self, cases: Cases, flow: PowerFlow) -> Complexes:
+        return np.column_stack([meter(flow, cases.fault) for meter, _, _ in self._checks]).astype(complex)
 
     def notices(self) -> list[str]:
         causes = {

@@ -28,16 +28,16 @@ class InterfaceRating(SteadyCriterion):
                     Column("interface rating", f"of {name} {when.value}", when)
                     for when in (When.BEFORE, When.OUTAGE)
                 ]
+        self.ratings = np.ravel([ratings for _, ratings in self._rated])
+
+    def directions(self, cases: Cases, flow: PowerFlow) -> Floats:
+        both = ((each.before(flow), each.after(flow, cases.fault)) for each, _ in self._rated)
+        return np.column_stack([own for pair in both for own in pair])
 
     def margins(self, x: Floats, cases: Cases, flow: PowerFlow) -> Floats:
-        margins = []
-        for crossing, (normal, emergency) in self._rated:
-            after = 1 - np.abs(crossing.after(flow, cases.fault)) / emergency
-            margins += [
-                1 - np.abs(crossing.before(flow)) / normal,
-                np.where(flow.outage.converged, after, np.inf),
-            ]
-        return np.column_stack(margins)
+        margins = 1 - np.abs(self.directions(cases, flow)) / self.ratings
+        margins[~flow.outage.converged, 1::2] = np.inf
+        return margins
 
     def requirements(self) -> list[tuple[When, str]]:
         names = ", ".join(self.study.limits.interface_mw)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ttc_gpu.arrays import Floats
+from ttc_gpu.arrays import Complexes, Floats
 from ttc_gpu.criteria.base import (
     Column,
     SteadyCriterion,
@@ -26,6 +26,8 @@ class Thermal(SteadyCriterion):
             for when in (When.BEFORE, When.OUTAGE)
             for branch, name in names.items()
         ]
+        self.ratings = np.r_[study.limits.current, study.limits.emergency]
+        self._from_ends = Meters(grid, monitored, np.zeros(len(monitored), dtype=bool))
 
     def margins(self, x: Floats, cases: Cases, flow: PowerFlow) -> Floats:
         limits = self.study.limits
@@ -35,6 +37,13 @@ class Thermal(SteadyCriterion):
         )
         unmeasured = self._tripped[cases.fault] | ~flow.outage.converged[:, None]
         return np.hstack([before, np.where(unmeasured, np.inf, after)])
+
+    def directions(self, cases: Cases, flow: PowerFlow) -> Complexes:
+        return np.hstack([self._from_ends.power(flow.intact), self._from_ends.power(flow.outage)])
+
+    def shortfall(self, index: int, margin: float) -> str:
+        assert self.ratings is not None
+        return f"{1 - margin:.1%} of its limit of {self.ratings[index] * self.study.grid.base_mva:,.0f} MVA"
 
     def requirements(self) -> list[tuple[When, str]]:
         count = len(self.study.limits.monitored)

@@ -3,12 +3,14 @@
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ttc_gpu.arrays import Flags, Floats, Ints, put, take
 from ttc_gpu.engine.base import Engine
 from ttc_gpu.engine.network.admittance import Network, Schedule
+from ttc_gpu.engine.power_flow.governors import off_a_dead_slack
 from ttc_gpu.engine.power_flow.initial_guess import best_root, refuse_collapsed
 from ttc_gpu.engine.power_flow.regulation import Balance, Regulation, needs_regulation, passes_mvar_limit
 from ttc_gpu.engine.power_flow.zip_loads import zip_parts
@@ -21,7 +23,6 @@ from ttc_gpu.errors import InputError
 from ttc_gpu.models.program import RECORDED
 
 NEWTON_ITERATIONS = 15
-SLACK_ROUNDS, DEAD_SLACK_PU = 30, 1e-6
 
 
 class BatchedEngine(Engine):
@@ -87,18 +88,10 @@ class BatchedEngine(Engine):
         return flow
 
     def _outage(self, cases: Cases, intact: Solution) -> Solution:
-        """Where the slack is cut off, the other units take over what it gives until that is nothing."""
-        solution = self._balanced(*self.regulation.outage(cases, intact))
-        rows, more_losses = self.regulation.without_slack[cases.fault], np.zeros(len(cases))
-        for _ in range(SLACK_ROUNDS):
-            given = solution.p[:, self.model.grid.slack]
-            if not (rows := rows & solution.converged & (np.abs(given) > DEAD_SLACK_PU)).any():
-                return solution
-            more_losses[rows] += given[rows]
-            again = self.regulation.outage(take(cases, rows), take(intact, rows), more_losses[rows])
-            put(solution, rows, self._balanced(*again))
-        solution.converged[rows] = False
-        return solution
+        def solve(rows: Any, more_losses: Floats | None) -> Solution:
+            return self._balanced(*self.regulation.outage(take(cases, rows), take(intact, rows), more_losses))
+
+        return off_a_dead_slack(self.model.grid, self.regulation.without_slack[cases.fault], solve)
 
     def _balanced(self, cases: Cases, problem: Balance) -> Solution:
         solution, varying = self.balance(problem), sum(zip_parts(self.model.grid, cases))

@@ -55,11 +55,9 @@ def element_limits(
     found_mw = _last_passing(evaluator, column, fault, high_mw - step_mw, high_mw)
     order = np.argsort(found_mw, kind="stable")
     order = order[np.sort(np.unique(column[order], return_index=True)[1])]
-    own, fault, factors = [columns[n] for n in column[order]], fault[order], np.full(len(order), np.nan)
-    if rows := [n for n, each in enumerate(own) if each.branch is not None]:
-        at_mw = min(max(np.nan_to_num(limit_mw), STEP_MW), study.upper[0])
-        branches = [own[n] for n in rows]
-        factors[rows] = distribution_factors(evaluator, np.array([at_mw]), branches, fault[rows], -at_mw)
+    own, fault = [columns[n] for n in column[order]], fault[order]
+    at_mw = min(max(np.nan_to_num(limit_mw), STEP_MW), study.upper[0])
+    factors = distribution_factors(evaluator, np.array([at_mw]), column[order], fault, -at_mw)
     names = [
         INTACT if each.when is When.BEFORE else study.fault_names[n]
         for each, n in zip(own, fault, strict=True)

@@ -100,7 +100,7 @@ def transfer_words(found: dict[str, Any]) -> list[str]:
     first, *others = found["limiting"] or [None]
     factor = first["distribution_factor"] if first else np.nan
     if factor == factor or found["quoted_with"]:
-        carries = f" The limiting branch carries {factor:.1%} of the transfer." if factor == factor else ""
+        carries = f" The limiting element carries {factor:.1%} of the transfer." if factor == factor else ""
         lines.append(f"That is the FCITC{found['quoted_with']}.{carries}")
     if others:
         lines.append(f"As much at its limit: {listed([cause_words(each) for each in others], 5)}.")

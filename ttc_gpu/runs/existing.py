@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ttc_gpu.config import RunConfig
-from ttc_gpu.criteria.thermal import Thermal
 from ttc_gpu.front.certify import SPARE_MARGIN, fine_backend, judging
 from ttc_gpu.report.existing import existing_notices
 from ttc_gpu.security.distribution import distribution_factors
@@ -34,8 +33,10 @@ def allowing(config: RunConfig, study: Study) -> Study:
         reasons = "; ".join(dict.fromkeys(each.reason for each in existing.left_out[:3]))
         study = replace(study, notices=(*study.notices, f"{NONE_SURVIVED} ({reasons})"))
         faults, existing = study.model.faults, replace(existing, left_out=())
-    notices = (*study.notices, *existing_notices(existing))
-    return replace(study, model=replace(study.model, faults=faults), existing=existing, notices=notices)
+    study = replace(study, model=replace(study.model, faults=faults), existing=existing)
+    # A flowgate may have lost its outage.
+    notices = (*study.notices, *existing_notices(existing), *study.criteria.notices(study))
+    return replace(study, notices=tuple(dict.fromkeys(notices)))
 
 
 def existing_of(config: RunConfig, study: Study) -> Existing:
@@ -58,16 +59,21 @@ def existing_of(config: RunConfig, study: Study) -> Existing:
 
 
 def _with_factors(evaluator: Evaluator, violations: list[Violation], cutoff: float) -> list[Violation]:
-    study, thermal = evaluator.study, evaluator.checks.of(Thermal)
-    kinds = {column.check for column in thermal.columns}
+    study, checks = evaluator.study, evaluator.checks
+    rated = {
+        key: (checks.span(criterion).start + n, criterion.ratings[n] * study.grid.base_mva)
+        for criterion in checks.criteria
+        if criterion.ratings is not None
+        for n, key in enumerate(criterion.keys)
+    }
     faults = {name: n for n, name in enumerate(study.fault_names)} | {INTACT: 0}
-    rows = [n for n, each in enumerate(violations) if each.check in kinds]
-    at = [violations[n].place for n in rows]
-    fault = np.array([faults[violations[n].contingency] for n in rows], dtype=np.int64)
-    factors = distribution_factors(evaluator, study.case_dispatch, [thermal.columns[n] for n in at], fault)
-    ratings_mva = np.r_[study.limits.current, study.limits.emergency] * study.grid.base_mva
+    rows = [n for n, each in enumerate(violations) if each.key in rated]
+    pairs = [(rated[violations[n].key][0], faults[violations[n].contingency]) for n in rows]
+    factors = distribution_factors(
+        evaluator, study.case_dispatch, *np.array(pairs, dtype=int).reshape(-1, 2).T
+    )
     violations = list(violations)
-    for row, column, factor in zip(rows, at, factors.tolist(), strict=True):
-        per_mw = cutoff / ratings_mva[column] if abs(factor) < cutoff else 0.0
+    for row, factor in zip(rows, factors.tolist(), strict=True):
+        per_mw = cutoff / rated[violations[row].key][1] if abs(factor) < cutoff else 0.0
         violations[row] = replace(violations[row], factor=factor if factor == factor else None, per_mw=per_mw)
     return violations

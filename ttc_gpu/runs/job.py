@@ -15,6 +15,7 @@ import pandas as pd
 
 from ttc_gpu.config import RunConfig, config_yaml
 from ttc_gpu.config.stored import same_work
+from ttc_gpu.contingency.losses import Loss, losses_of
 from ttc_gpu.engine import BackendSpec, Batches
 from ttc_gpu.errors import InputError
 from ttc_gpu.front.journal import Journal
@@ -52,6 +53,7 @@ class Job:
     parts: list[dict[str, Any]] = field(default_factory=list)  # their summaries
     journal: Journal | None = None
     notices: list[str] = field(default_factory=list)  # all of them reach summary.json
+    lost: list[dict[str, Any]] = field(default_factory=list)  # by contingency; for lost.csv
     existing: Existing | None = None  # of the first study that has them; for existing.csv
 
     @contextmanager
@@ -62,6 +64,8 @@ class Job:
 
     def announce(self, study: Study) -> None:
         self.screen.say(title(study), "bold")
+        losses = zip(study.fault_names, losses_of(study.model), strict=True)
+        self.lost = [{"contingency": name, **asdict(loss)} for name, loss in losses if loss != Loss()]
         self._take_in(study)
 
     def _take_in(self, study: Study) -> None:
@@ -153,7 +157,10 @@ class Job:
 
     def finish(self, table: pd.DataFrame, found: dict[str, Any], ok: bool) -> Result:
         """summary.json comes last: a folder that has one is complete."""
-        self.discard("existing.csv")
+        self.discard("existing.csv", "lost.csv")
+        if self.lost:
+            self.write_table("lost.csv", pd.DataFrame(self.lost))
+            found = found | {"lost": self.lost}
         if self.existing:
             self.write_table("existing.csv", existing_table(self.existing))
             found = found | {"existing": existing_summary(self.existing)}

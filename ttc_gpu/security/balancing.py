@@ -9,7 +9,8 @@ from ttc_gpu.arrays import Floats, put, take
 from ttc_gpu.engine import BackendSpec, Cases, Engine, Solution, make_engine
 from ttc_gpu.engine.base_case import steady_model
 from ttc_gpu.engine.batched import BatchedEngine
-from ttc_gpu.study.balance import SPARE_MW, slack_shares
+from ttc_gpu.engine.power_flow.governors import slack_shares
+from ttc_gpu.study.balance import SPARE_MW
 from ttc_gpu.study.study import Study
 
 ROUNDS = 10

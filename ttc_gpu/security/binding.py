@@ -9,12 +9,13 @@ from ttc_gpu.arrays import Floats
 from ttc_gpu.criteria.base import When
 from ttc_gpu.criteria.rotor_angle import RotorAngle
 from ttc_gpu.criteria.start_range import StartRange
+from ttc_gpu.engine.power_flow.governors import solved_outputs
 from ttc_gpu.engine.transient.device_start import DeviceStarter
 from ttc_gpu.engine.types import UNMOVED
 from ttc_gpu.models.interpret import started
 from ttc_gpu.security.evaluation import Prefault
 from ttc_gpu.security.evaluator import Evaluator
-from ttc_gpu.study.balance import MOST_ROOM_PU, slack_shares
+from ttc_gpu.study.balance import MOST_ROOM_PU
 from ttc_gpu.study.study import Study
 
 AT_A_DEVICE_LIMIT = 0.002  # per unit; many signals stand within 0.01 of a limit by design
@@ -100,11 +101,7 @@ def has_no_room(evaluator: Evaluator, x: Floats) -> list[bool]:
 
 
 def unit_outputs(study: Study, prefault: Prefault) -> Floats:
-    """[B, G]: every generator's MW in per unit, the slack's as the power flow has them."""
-    grid, cases = study.grid, prefault.cases
-    planned = cases.gen_p[:, grid.generators.bus == grid.slack].sum(axis=1)
-    beyond = prefault.intact.p[:, grid.slack] + cases.load_p[:, grid.slack] - planned
-    return cases.gen_p + beyond[:, None] * slack_shares(grid)
+    return solved_outputs(study.grid, prefault.cases, prefault.intact)
 
 
 def _balancing_room(evaluator: Evaluator, prefault: Prefault) -> Floats:

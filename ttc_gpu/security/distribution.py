@@ -1,54 +1,57 @@
 """Distribution factors: the share of a transfer that a branch carries (PTDF, or OTDF after an outage)."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ttc_gpu.arrays import Floats, Ints, take
-from ttc_gpu.criteria.base import Column, When
+from ttc_gpu.criteria.base import SteadyCriterion, When
+from ttc_gpu.engine import Cases
 from ttc_gpu.security.evaluator import Evaluator
-from ttc_gpu.study.flows import Meters
 
 STEP_MW = 5.0
 
 
 def distribution_factors(
-    evaluator: Evaluator, x: Floats, columns: Sequence[Column], fault: Ints, step_mw: float = STEP_MW
+    evaluator: Evaluator, x: Floats, columns: Ints, fault: Ints, step_mw: float = STEP_MW
 ) -> Floats:
-    """For each branch's check under its own contingency, by AC power flows about the dispatch x.
+    """For some of the checks' columns, under their contingencies, by AC power flows about the dispatch x.
 
-    Of a transfer, it is the rise in the branch's MW, the way that they flow, for each MW shifted. Of several
-    controls, it is the most that any shift between them, or to the units that balance them, can give.
-    It is NaN where a power flow has no solution.
+    Of a transfer, it is the rise in the MW, the way that they flow, for each MW shifted. Of several controls,
+    it is the most that any shift between them, or to the units that balance them, can give. It is NaN for a
+    check that is of no flow, and where a power flow has no solution.
     """
     study, factors = evaluator.study, np.full(len(columns), np.nan)
     moving = np.flatnonzero((study.mw_per_unit != 0) & (study.upper > study.lower))
-    steps_mw = np.clip(step_mw, *(np.outer([-1, 1], np.abs(study.mw_per_unit * study.span)[moving])))
-    if not len(moving):
+    of_flows = np.array([evaluator.checks.owner(each).ratings is not None for each in columns], dtype=bool)
+    if not (len(moving) and of_flows.any()):
         return factors
-    cases = evaluator.cases(
-        np.vstack([x, x + np.eye(len(x))[moving] * (steps_mw / study.mw_per_unit[moving])[:, None]])
-    )
-    branches = np.array([column.branch for column in columns], dtype=np.int64)
-    after = np.array([column.when is not When.BEFORE for column in columns])
-    size = evaluator.engine.chunk_rows
-    for number in np.unique(fault):
-        own = np.flatnonzero(fault == number)
-        meters, mw = Meters(study.grid, branches[own], np.zeros(len(own), dtype=bool)), []
-        for first in range(0, len(cases), size):
-            part = take(cases, slice(first, first + size))
-            flow = evaluator.engine.power_flow(replace(part, fault=np.full(len(part), number)))
-            with np.errstate(all="ignore"):
-                both = (
-                    np.where(s.converged[:, None], meters.active_power(s), np.nan)
-                    for s in (flow.outage, flow.intact)
-                )
-                mw.append(np.where(after[own], *both) * study.grid.base_mva)
-        base_mw, *moved_mw = np.vstack(mw)
-        slopes = np.where(base_mw < 0, -1, 1) * (np.array(moved_mw) - base_mw) / steps_mw[:, None]
-        is_transfer = study.controls[0].path is not None
-        factors[own] = (
-            slopes[0] if is_transfer else slopes.max(axis=0).clip(0) - slopes.min(axis=0).clip(max=0)
+    span_mw = np.abs(study.mw_per_unit * study.span)[moving]
+    steps_mw = np.clip(step_mw, -span_mw, span_mw)
+    moves = np.eye(len(x))[moving] * (steps_mw / study.mw_per_unit[moving])[:, None]
+    cases, size = evaluator.cases(np.vstack([x, x + moves])), evaluator.engine.chunk_rows
+    for number in np.unique(fault[of_flows]):
+        own, under = (
+            np.flatnonzero(of_flows & (fault == number)),
+            replace(cases, fault=np.full(len(cases), number)),
         )
+        parts = (take(under, slice(first, first + size)) for first in range(0, len(cases), size))
+        mw = np.vstack([_flows_mw(evaluator, part, columns[own]) for part in parts])
+        slopes = np.where(mw[0] < 0, -1, 1) * (mw[1:] - mw[0]) / steps_mw[:, None]
+        widest = slopes.max(axis=0).clip(0) - slopes.min(axis=0).clip(max=0)
+        factors[own] = slopes[0] if study.controls[0].path else widest
     return factors
+
+
+@np.errstate(all="ignore")
+def _flows_mw(evaluator: Evaluator, cases: Cases, columns: Ints) -> Floats:
+    checks, flow = evaluator.checks, evaluator.engine.power_flow(cases)
+    mw = np.empty((len(cases), len(columns)))
+    for owner in {checks.owner(each) for each in columns}:
+        span = checks.span(owner)
+        own = (span.start <= columns) & (columns < span.stop)
+        assert isinstance(owner, SteadyCriterion)
+        mw[:, own] = np.real(np.asarray(owner.directions(cases, flow)))[:, columns[own] - span.start]
+    after = np.array([checks.columns[each].when is When.OUTAGE for each in columns])
+    solved = flow.intact.converged[:, None] & (flow.outage.converged[:, None] | ~after)
+    return np.where(solved, mw * evaluator.study.grid.base_mva, np.nan)

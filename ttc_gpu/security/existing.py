@@ -24,7 +24,7 @@ class Survey:
     def __init__(self, spare_margin: float) -> None:
         """A check that passes by less than `spare_margin` could not be certified, so it counts too."""
         self._spare = spare_margin
-        self._found: dict[tuple[str, str, int], list[Violation]] = {}
+        self._found: dict[object, list[Violation]] = {}
         self._left_out: dict[str, LeftOut] = {}
 
     def add(self, evaluator: Evaluator, is_long_run: bool = False) -> None:
@@ -58,7 +58,9 @@ class Survey:
                     name = INTACT if column.when is When.BEFORE else checks.study.fault_names[runs.fault[row]]
                     size = criterion.shortfall(at, margin) if margin < 0 else "at its limit"
                     way = 0 if ways is None else complex(ways[row, at])
-                    yield Violation(name, column.check, column.where, at, margin, margin, size, way)
+                    yield Violation(
+                        name, column.check, column.where, criterion.keys[at], margin, margin, size, way
+                    )
 
     def _swings(self, checks: Checks, runs: Swings) -> Iterator[Violation]:
         damping = checks.of(Damping)
@@ -67,12 +69,14 @@ class Survey:
             for at in _lowest_first(margins, self._spare):
                 margin, name = float(margins[tuple(at)]), checks.study.fault_names[runs.fault[rows[at[0]]]]
                 size, own_hz = damping.shortfall(0, margin), float(hz[tuple(at)])
-                yield Violation(name, damping.columns[0].check, "", 0, margin, margin, size, hz=own_hz)
+                yield Violation(
+                    name, damping.columns[0].check, "", damping.keys[0], margin, margin, size, hz=own_hz
+                )
 
     def _keep(self, new: Violation, is_long_run: bool) -> None:
         if is_long_run:
             new = replace(new, margin=np.inf, size=f"{new.size}, in the long run".removeprefix(", "))
-        known = self._found.setdefault((new.contingency, new.check, new.place), [])
+        known = self._found.setdefault((new.contingency, new.key), [])
         for n, old in enumerate(known):
             if not (new.hz and old.hz) or is_same_swing(np.array(new.hz), old.hz):
                 least = min(old.margin, new.margin), min(old.long_run_margin, new.long_run_margin)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ttc_gpu.arrays import Flags, Floats
 from ttc_gpu.engine import Solution
+from ttc_gpu.engine.power_flow.governors import slack_shares
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.model import GENERATOR
 
@@ -29,13 +30,6 @@ class DistributedSlack:
 
     outputs: UnitOutputs
     shares: Flags  # [G]
-
-
-def slack_shares(grid: Grid) -> Floats:
-    """[G]: how the slack's units divide what the power flow asks of it beyond their plan."""
-    g = grid.generators
-    size = (g.bus == grid.slack) * g.rating * g.regulates
-    return size / size.sum()
 
 
 def outputs_of(grid: Grid, slack_range: Floats, base: Solution) -> UnitOutputs:

@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 
-from ttc_gpu.engine import Contingency
+from ttc_gpu.contingency.islands import island_of
+from ttc_gpu.engine import Contingency, Stage
 from ttc_gpu.errors import InputError, nearest
 from ttc_gpu.grid import Grid
 from ttc_gpu.study.existing import Excluded
@@ -40,6 +41,16 @@ def _named(grid: Grid, entry: str, faults: Sequence[Contingency]) -> list[str]:
     names = [fault.name for fault in faults if pattern.fullmatch(fault.name)]
     with suppress(InputError):
         branch = grid.branch(entry)[0]
-        names += [fault.name for fault in faults if fault.trip == (branch,)]
+        # A radial branch's outage is the loss of what lies beyond it.
+        beyond = tuple(island_of(grid, Stage(0.0, trip=(branch,))).tolist())
+        outage = ((), beyond) if beyond else ((branch,), ())
+        names += [
+            fault.name for fault in faults if (fault.trip, fault.dead_buses) == outage and _is_plain(fault)
+        ]
     require(names, f"no contingency {entry}{nearest(entry, [fault.name for fault in faults])}")
     return names
+
+
+def _is_plain(fault: Contingency) -> bool:
+    """It loses and changes nothing beyond what its branch takes along."""
+    return not (fault.close or fault.changes) and (bool(fault.dead_buses) or not fault.loses_power)

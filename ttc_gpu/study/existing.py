@@ -12,7 +12,7 @@ class Violation:
     contingency: str
     check: str
     where: str
-    place: int  # among its criterion's columns, whose names change with certification's spare
+    key: tuple[object, ...]  # of its column, whose name may change with certification's spare
     margin: float  # in the window
     long_run_margin: float  # the least of that and the long run's
     size: str  # in words

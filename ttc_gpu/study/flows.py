@@ -26,5 +26,8 @@ class Meters:
         far.real, far.imag = size * np.cos(angle), size * np.sin(angle)
         return self._own * vm[:, self._near] + self._mutual * far
 
+    def power(self, solution: Solution) -> Complexes:
+        return solution.vm[:, self._near] * self.current(solution).conj()
+
     def active_power(self, solution: Solution) -> Floats:
         return solution.vm[:, self._near] * self.current(solution).real

@@ -1,12 +1,14 @@
 """Power flows of a study's dispatches under stress, with every plant within its Mvar limits."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ttc_gpu.arrays import Flags, Floats, Ints
+from ttc_gpu.arrays import Flags, Floats, Ints, take
 from ttc_gpu.engine import BackendSpec, Cases, Engine, Solution
 from ttc_gpu.engine.power_flow.continuation import Reach, follow, some
+from ttc_gpu.engine.power_flow.governors import off_a_dead_slack
 from ttc_gpu.engine.power_flow.initial_guess import refuse_collapsed
 from ttc_gpu.engine.power_flow.regulation import Balance, Regulation, outage_mvar_range
 from ttc_gpu.study.stress import Origins, Stress
@@ -84,8 +86,13 @@ class Curves:
         # Of the flow before it, an outage needs only what the slack and the plants give beyond schedule.
         added_p = self._stress.at_buses(cases.gen_p - own.cases.gen_p) - (cases.load_p - own.cases.load_p)
         p, q = own.intact.p + added_p, own.intact.q - (cases.load_q - own.cases.load_q)
-        _, problem = self._flows.regulation.outage(cases, replace(own.intact, p=p, q=q))
-        return self._flows.upper_root(replace(problem, vm=near.vm, va=near.va))
+        flows, intact = self._flows, replace(own.intact, p=p, q=q)
+
+        def solve(part: Any, more_losses: Floats | None) -> Solution:
+            _, problem = flows.regulation.outage(take(cases, part), take(intact, part), more_losses)
+            return flows.upper_root(replace(problem, vm=near.vm[part], va=near.va[part]))
+
+        return off_a_dead_slack(flows.model.grid, flows.regulation.without_slack[cases.fault], solve)
 
     def attained(self, before: Reach, after: Floats) -> Floats:
         """[B, 2]: the rise in the total at the end of the intact curve, and at a stress up to there."""

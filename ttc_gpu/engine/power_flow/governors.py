@@ -1,6 +1,8 @@
 """After a loss or a change of generation or load: who makes it up."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +14,22 @@ from ttc_gpu.grid import Grid
 from ttc_gpu.grid.lists.adjustments import Dispatch
 from ttc_gpu.grid.lists.dispatch_block import producing
 
+SLACK_ROUNDS, DEAD_SLACK_PU = 30, 1e-6
 ROUNDS = 6  # in each, the units that met a limit leave the rest to the others
+
+
+def slack_shares(grid: Grid) -> Floats:
+    """[G]: how the slack's units divide what the power flow asks of it beyond their plan."""
+    g = grid.generators
+    size = (g.bus == grid.slack) * g.rating * g.regulates
+    return size / size.sum()
 
 
 def solved_outputs(grid: Grid, cases: Cases, intact: Solution) -> Floats:
     """[B, G]: as scheduled, but for the slack's."""
-    generators = grid.generators
-    at_slack = (generators.bus == grid.slack) * generators.rating * generators.regulates
-    planned = cases.gen_p[:, generators.bus == grid.slack].sum(axis=1)
+    planned = cases.gen_p[:, grid.generators.bus == grid.slack].sum(axis=1)
     beyond = intact.p[:, grid.slack] + cases.load_p[:, grid.slack] - planned
-    return cases.gen_p + beyond[:, None] * (at_slack / at_slack.sum())
+    return cases.gen_p + beyond[:, None] * slack_shares(grid)
 
 
 def governor_response(
@@ -58,6 +66,22 @@ def governor_response(
     return replace(
         cases, gen_p=after.p, load_p=load.real, load_q=load.imag, shunt_b=shunt_b, zip_loads=zip_loads
     ), online
+
+
+def off_a_dead_slack(grid: Grid, is_dead: Flags, solve: Callable[[Any, Floats | None], Solution]) -> Solution:
+    """Where the slack is cut off, the other units take over what it gives until that is nothing.
+
+    `solve(rows, more_losses)` gives the power flows of some rows after their outage.
+    """
+    solution, rows, more_losses = solve(slice(None), None), is_dead, np.zeros(len(is_dead))
+    for _ in range(SLACK_ROUNDS):
+        given = solution.p[:, grid.slack]
+        if not (rows := rows & solution.converged & (np.abs(given) > DEAD_SLACK_PU)).any():
+            return solution
+        more_losses[rows] += given[rows]
+        put(solution, rows, solve(rows, more_losses[rows]))
+    solution.converged[rows] = False
+    return solution
 
 
 def _dispatched(grid: Grid, stage: Stage, after: Injections, surplus: Floats) -> Injections:
