@@ -150,7 +150,7 @@ class Criterion:
     @cached_property
     def keys(self) -> list[tuple[object, ...]]:
         """One for each column, the same whatever the levels and the list of contingencies."""
-        keys, seen = [], Counter[object]()
+        keys, seen = list[tuple[object, ...]](), Counter[object]()
         for column in self.columns:
             own = column.check, column.where if column.bus is None else column.bus
             keys.append((*own, seen[own]))
