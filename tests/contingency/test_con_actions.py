@@ -49,6 +49,15 @@ BY_HAND = {
     "Increase Bus 3 LoadQ BY 100%": {"loads": {3: 120 + 60j}},
     "REMOVE LOAD 2 FROM BUS 5": {"loads": {5: 150 + 40j}, "plants": governed(-10)},
     "REMOVE LOAD 2 FROM BUS 5\nREMOVE LOAD 1 FROM BUS 5": {"loads": {5: 0}, "plants": governed(-160)},
+    "DECREASE BUS 5 LOAD BY 50 PERCENT\nREMOVE LOAD 1 FROM BUS 5": {
+        "loads": {5: 5 + 3j},
+        "plants": governed(-155),
+    },
+    "MOVE 100 PERCENT LOAD FROM BUS 3 TO BUS 8\nREMOVE LOAD 1 FROM BUS 8": {
+        "loads": {3: 0, 8: 120 + 30j},
+        "plants": governed(-30),
+    },
+    "DECREASE BUS 3 LOAD BY 500 MW": {"loads": {3: 0}, "plants": governed(-120)},
     "ADD LOAD X TO BUS 3": {"loads": {3: 135 + 35j}, "plants": governed(15)},
     "MOVE 50 PERCENT LOAD FROM BUS 3 TO BUS 4": {"loads": {3: 60 + 15j, 4: 60 + 15j}},
     "MOVE 40 MW ACTIVE LOAD FROM BUS 3 TO BUS 5": {"loads": {3: 80 + 30j, 5: 200 + 46j}},
@@ -249,7 +258,9 @@ def test_the_mw_that_each_loses(listed):
     assert losses == [Loss(30, 0), Loss(12, 60), Loss(-12, 0), Loss(0, 0)]
     assert 322 - 180 < slack.generation_mw < 322 - 180 + 3  # with the network's losses
     named, island = loss_notices(model)
-    assert named.endswith("C0: 30.0 MW; C1: 12.0 MW and 60.0 MW of generation") and island.endswith(": C1")
+    assert named.endswith(
+        "C0: 30.0 MW; C1: 12.0 MW and 60.0 MW of generation; C4: 0.0 MW and 143.3 MW of generation"
+    ) and island.endswith(": C1")
 
 
 def test_older_settings_set_an_island_with_load_aside(listed):

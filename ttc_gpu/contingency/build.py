@@ -80,7 +80,10 @@ def _with_flowgates(
     window_s: float,
     notices: list[str],
 ) -> list[Contingency]:
-    """A flowgate goes to each contingency that ends in its outage. If none does, the outage is added."""
+    """A flowgate goes to each contingency that ends in its outage, and to that outage as the mon file has it.
+
+    A listed twin may dispatch otherwise, or be left out for its short circuit, so it cannot stand in.
+    """
 
     def outage(contingency: Contingency) -> Stage:
         return replace(contingency.stages[-1], at_s=0.0, dispatch=())
@@ -96,7 +99,8 @@ def _with_flowgates(
             cause = entry.set_aside or islanding_words(grid, built[0], spec.islands)
             notices.append(f"Set aside, and NOT studied: {entry.label}: {cause}")
             continue
-        if not (own := places[outage(usable)]):
+        own = places[outage(usable)]
+        if not any(contingencies[n].stages == usable.stages for n in own):
             own.append(len(contingencies))
             contingencies.append(usable)
             added.append(flowgate.name)

@@ -49,7 +49,7 @@ def losses_of(model: Model) -> list[Loss]:
 
 
 def loss_notices(model: Model) -> list[str]:
-    """Names those that lose load, the most first. Faults that end in one outage go by the first of them."""
+    """Names those that lose load or an island's units. Faults that end in one outage go by the first."""
     faults, notices = model.faults, []
     if any(
         change.quantity is Quantity.GENERATION and not change.units for f in faults for change in f.changes
@@ -57,13 +57,13 @@ def loss_notices(model: Model) -> list[str]:
         notices.append(
             "In the swing, a change of generation is a step of admittance at its bus: the machines stay whole"
         )
-    if not any(fault.trip_loads or fault.changes for fault in faults):
+    if not any(fault.trip_loads or fault.changes or fault.dead_buses for fault in faults):
         return notices
     outages: dict[object, tuple[Contingency, Loss]] = {}
     for fault, loss in zip(faults, losses_of(model), strict=True):
-        if loss.load_mw >= NOTABLE_MW:
+        if loss.load_mw >= NOTABLE_MW or (fault.dead_buses and loss.generation_mw >= NOTABLE_MW):
             outages.setdefault((fault.trip, fault.dead_buses, fault.trip_loads, loss), (fault, loss))
-    ranked = sorted(outages.values(), key=lambda pair: -pair[1].load_mw)
+    ranked = sorted(outages.values(), key=lambda pair: (-pair[1].load_mw, -pair[1].generation_mw))
     names = [
         f"{fault.name}: {loss.load_mw:,.1f} MW"
         + f" and {loss.generation_mw:,.1f} MW of generation" * (loss.generation_mw >= NOTABLE_MW)

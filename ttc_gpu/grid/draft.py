@@ -15,6 +15,10 @@ PQ, PV, SLACK, ISOLATED = 1, 2, 3, 4
 TYPICAL_TD01_S = 6.0
 
 
+class MisplacedError(InputError):
+    """A word where a figure is due. The columns may be shifted, so the record's status cannot be trusted."""
+
+
 @dataclass
 class Bus:
     id: str
@@ -143,7 +147,7 @@ class Draft:
         try:
             yield
         except InputError as error:
-            if not is_unused:
+            if not is_unused or isinstance(error, MisplacedError):
                 raise
             self.passed_over.append(str(error))
         if is_unused:

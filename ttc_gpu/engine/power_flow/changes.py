@@ -39,6 +39,7 @@ class Injections:
     def change(self, grid: Grid, stage: Stage) -> list[tuple[Dispatch, Floats]]:
         """In every row. Returns each change's own dispatch, with what it is to make up [B]."""
         before, units, owed = self.load[:, 0].copy(), producing(grid), []
+        kept = np.ones((2, *before.shape))  # of each bus's own loads, in MW and in Mvar
         for change in stage.changes:
             surplus = self.surplus if change.dispatch else 0
             if change.units:
@@ -46,7 +47,7 @@ class Injections:
             elif change.quantity is Quantity.GENERATION:
                 self._change_generation(grid, change, units)
             else:
-                self._change_load(grid, change, before[:, change.bus])
+                self._change_load(grid, change, before[:, change.bus], kept[:, :, change.bus])
             if change.dispatch:
                 owed.append((change.dispatch, surplus - self.surplus))
         return owed
@@ -79,23 +80,30 @@ class Injections:
         self.p[:, units] += added[:, None] * weights / weights.sum(axis=1, keepdims=True)
         self.free[:, units] = False
 
-    def _change_load(self, grid: Grid, change: Change, before: Complexes) -> None:
+    def _change_load(self, grid: Grid, change: Change, before: Complexes, kept: Floats) -> None:
         now = self.load[:, :, change.bus]
         if part := change.part:
             parts = grid.equipment.parts[grid.buses.ids[change.bus]]
             whole = abs(sum(each.size for each in parts if each.kind == LOAD and each.in_service))
             scale = np.abs(before) / whole if whole else np.ones(len(before))
-            now += change.share * np.outer(scale, [part.size, part.current, part.admittance])
+            one: np.ndarray = change.share * np.outer(scale, [part.size, part.current, part.admittance])
+            now += one if change.share > 0 else one.real * kept[0, :, None] + 1j * one.imag * kept[1, :, None]
             return
         reactive = change.quantity is Quantity.REACTIVE_LOAD
         size = now[:, 0].imag if reactive else now[:, 0].real
         ratio = change.share + change.amount / np.where(size > 0, size, np.inf)
-        if change.to_bus is not None:
-            ratio = ratio.clip(-1)  # no more can move than there is
+        # No more MW can go than there are, unless SET names a negative load.
+        stops_at_0 = change.to_bus is not None or not (reactive or change.share == -1)
+        ratio = ratio.clip(-1) if stops_at_0 else ratio
+        kept[np.array([not reactive, reactive or change.quantity is Quantity.LOAD])] *= 1 + ratio
         own = 1j * now.imag if reactive else now if change.quantity is Quantity.LOAD else now.real + 0j
         added = ratio[:, None] * own
         if change.to_bus is None:  # where there is no load to scale, constant power is added
-            added[:, 0] += (size <= 0) * change.amount * (1j if reactive else 1)
+            added[:, 0] += (
+                (size <= 0)
+                * (max(change.amount, 0) if stops_at_0 else change.amount)
+                * (1j if reactive else 1)
+            )
         else:
             self.load[:, :, change.to_bus] -= added
         now += added

@@ -167,7 +167,11 @@ class _Actions:
         if kind != LOAD:
             shunts = self.shunts if kind == SHUNT else self.switched_shunts
             shunts[bus] += sign * sum(part.size for part in moving.values())
-        elif closes or any(self.parts.get((bus, n), part.in_service) for n, part in own.items()):
+        elif (
+            closes
+            or any(self.parts.get((bus, n), part.in_service) for n, part in own.items())
+            or (name and any(each.to_bus == bus for each in self.changes))  # what was moved there stays
+        ):
             self._change(*(Change(Quantity.LOAD, bus, sign, part=part) for part in moving.values()))
         else:
             self.keys["trip_loads"] += [label] * bool(grid.buses.load_p[bus] or grid.buses.load_q[bus])
@@ -182,6 +186,9 @@ class _Actions:
         value, unit = words.amount("MW", "MVAR")
         share, amount = self._share_and_amount(-value if verb in LOWERS else value, unit)
         self._add(what, unit, bus, share - (verb == "SET"), amount)
+        of_mw = what in (Quantity.LOAD, Quantity.ACTIVE_LOAD) and unit != "MVAR" and verb != "SET"
+        if of_mw and (share < -1 or -amount > max(self.grid.buses.load_p[bus], 0) + NOTHING_PU):
+            words.note(f"bus {self.grid.buses.ids[bus]} has less load than that in the case, and stops at 0")
 
     def _move(self, words: Statement) -> None:
         """An amount, what, FROM BUS i TO BUS j."""

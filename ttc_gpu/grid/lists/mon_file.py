@@ -1,5 +1,6 @@
 """PSS/E's monitored element file."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +19,7 @@ from ttc_gpu.grid.model import STAR
 from ttc_gpu.text import naming
 from ttc_gpu.validation import band, require
 
+_LIKE_A_RATING = re.compile(r"(RAT(E|ING)S?[ABC\d]?|LIM(IT)?S?)([=:].*)?|.*=.*|[\d.]*(MW|MVA)", re.IGNORECASE)
 MOST_V_PU = 5.0
 COUNTS_FOR_0 = "it counts for 0"
 OWNERS = ("CA", "SC", "TP")  # a flowgate's control areas, security coordinator and providers: only labels
@@ -139,6 +141,8 @@ def _flowgate(
         parts = [opening.word("a name")]
         while opening and not (opening.sees("RATINGS") and opening.sees_figure(ahead=1)):
             parts.append(opening.word("a description"))
+        for part in parts[1:]:
+            require(not _LIKE_A_RATING.fullmatch(part), f"{part} reads like a rating; write RATING 300 MW")
         name, ratings = " ".join(parts).strip(), _ratings(opening)
         opening.ends()
         require(all(name != gate.name for gate in found.flowgates), f"flowgate {name} is defined twice")

@@ -3,6 +3,7 @@
 import re
 
 from ttc_gpu.errors import InputError
+from ttc_gpu.grid.draft import MisplacedError
 from ttc_gpu.text import number
 
 # An apostrophe is part of a name if a letter follows it, or if the next quote is one that ends a field.
@@ -10,6 +11,7 @@ _APOSTROPHE = r"""'(?:[^\W\d][^']*|[^',/]*(?='\s*(?:[,/]|$)))"""
 _FIELD = re.compile(
     rf"""\s*(?:'([^']*(?:{_APOSTROPHE})*(?='(?:[\s,/]|$))|[^']*)'|"([^"]*)"|([^\s,/]*))\s*([,/]?)"""
 )
+_WORD = re.compile(r"(?<![A-Z])(?!NAN|INF|IND|QNAN|NULL|N/?A$)[A-Z]{2}", re.IGNORECASE)
 
 
 def split(line: str) -> tuple[list[str], bool]:
@@ -39,7 +41,8 @@ class Record:
         if not text and default is not None:
             return default
         if (value := number(text)) != value:
-            raise InputError(f"{self.where}: {name} is {f'{text!r}, not a number' if text else 'missing'}")
+            kind = MisplacedError if _WORD.search(text) else InputError
+            raise kind(f"{self.where}: {name} is {f'{text!r}, not a number' if text else 'missing'}")
         return value
 
     def pair(self, real: str, imaginary: str) -> complex:

@@ -55,7 +55,8 @@ def _plain(line: Line) -> Line:
         return line._replace(fields=["Q"])
     if _REMARKED.match(line.text):
         return line._replace(fields=["0"])
-    return line._replace(fields=["0", *line.fields[1:]]) if re.fullmatch(_ZERO, line.fields[0]) else line
+    is_zero = re.fullmatch(_ZERO, line.fields[0]) and _closes(line)  # else it may be a device named '00'
+    return line._replace(fields=["0", *line.fields[1:]]) if is_zero else line
 
 
 def _closes(line: Line) -> bool:
