@@ -28,7 +28,7 @@ CPU, KEY = BackendSpec("cpu"), "criteria.voltage_stability"
 ON = f"{KEY}.margin=0.05"
 TO_LOAD = "source=[30,37,38]", "sink=[4,8]", "fault=n1"
 TO_UNITS = "source=[35,36]", "sink=[30,37]", "fault=n1"
-ILLINOIS = Path("/work/shared/grids/activsg200")
+ILLINOIS = Path(__file__).parents[2].parent / "shared/grids/activsg200"
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 # A plant that holds 1 pu feeds a load of unity power factor over two lossless lines of x = 0.4.

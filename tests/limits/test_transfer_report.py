@@ -9,7 +9,7 @@ DATA = Path(__file__).parents[1] / "data/areas"
 WORDS = (
     *(f"case={DATA / 'areas.raw'}", f"dynamics={DATA / 'two.dyr'}", "source=area:2", "sink=area:1"),
     *("criteria.window_s=1", "fault=[{name:'<i>tie',kind:none,trip:['3-4:2']}]", "existing_violations=allow"),
-    "+system.limits.emergency_pu={3-5:0.01,4-5:1.2}",
+    "+system.limits.emergency_pu={3-5:0.01,4-5:0.7,4-2:2.5}",
     *("system.exclude.branches=[3-5]", "system.limits.v_pu=[0.9,1.02]", "system.existing.tolerance=0.5"),
 )
 

@@ -13,7 +13,7 @@ import yaml
 from ttc_gpu import BackendSpec, Evaluator, InputError, load_study
 from ttc_gpu.config import config_yaml, load_config
 from ttc_gpu.config.stored import stored_config
-from ttc_gpu.front.digests import fingerprint, whole_digest
+from ttc_gpu.front.digests import fingerprint, is_as_released, whole_digest
 from ttc_gpu.front.features import Features
 from ttc_gpu.front.journal import Journal
 from ttc_gpu.front.loop import stored_classifier
@@ -33,7 +33,10 @@ def test_a_study_has_the_digests_and_the_margin_order_of_format_1(words):
     assert fingerprint(study) == stored["classifier"]
     assert whole_digest(study) == stored["checkpoint"]
     with Evaluator(study, BackendSpec("cpu")) as evaluator:
-        names = "\n".join(map(str, evaluator.checks.named))
+        # The reserve is checked only with devices, whose earlier checkpoints are simulated again.
+        named = [each for each in evaluator.checks.named if each.check != "generation reserve"]
+        assert len(named) == len(evaluator.checks.named) or not is_as_released(study)
+        names = "\n".join(map(str, named))
     assert hashlib.sha256(names.encode()).hexdigest()[:16] == stored["margins"]
 
 
@@ -58,17 +61,17 @@ def test_an_earlier_releases_classifier_opens_where_this_one_has_corrected_the_s
 
 
 @pytest.mark.parametrize(
-    ("digest", "is_as_released", "is_used"), [("a", True, True), ("a", False, False), ("b", True, False)]
+    ("digest", "as_released", "is_used"), [("a", True, True), ("a", False, False), ("b", True, False)]
 )
 def test_an_earlier_releases_checkpoint_opens_and_is_used_if_its_results_still_hold(
-    digest, is_as_released, is_used
+    digest, as_released, is_used
 ):
     study, saved, old = load_study(), {}, BytesIO()
     with Evaluator(study, BackendSpec("cpu")) as evaluator:
         batch = evaluator.evaluate(study.sample(3))
     Journal("a", saved.__setitem__).record(batch)
     np.savez(old, **{key: value for key, value in np.load(BytesIO(saved[0])).items() if key != "release"})
-    journal = Journal(digest, saved.__setitem__, [("old", old.getvalue())], is_as_released)
+    journal = Journal(digest, saved.__setitem__, [("old", old.getvalue())], as_released)
     assert (journal.recall(batch.x) is not None) == is_used != journal.outdated
 
 

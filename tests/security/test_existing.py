@@ -179,3 +179,26 @@ def test_an_interface_has_a_distribution_factor_and_what_is_lost_is_reported(tmp
     assert found["limiting"][0]["distribution_factor"] == pytest.approx(1, abs=0.02)
     assert found["existing"]["rows"][0]["distribution_factor"] == pytest.approx(1, abs=0.02)
     assert [each["load_mw"] for each in found["lost"]] == [120]
+
+
+def test_what_more_load_brings_about_is_no_existing_violation():
+    study = ttc_gpu.load_study("system.load=1.22", ALLOW)
+    with Evaluator(study, BackendSpec("cpu")) as evaluator:
+        assert not study.existing.violations and not evaluator.evaluate(study.case_dispatch).secure[0]
+
+
+def test_the_final_verdict_counts_from_float64s_own_reading_of_the_case():
+    study = ttc_gpu.load_study("criteria.angle_deg=60", ALLOW)
+    (exact,) = study.existing.violations
+    rough = replace(exact, margin=exact.margin - 0.5)
+    study = replace(study, existing=replace(study.existing, rough=(rough,)))
+    fine = BackendSpec("cpu", "float64", 0.002)
+    for own, backend, margin in (
+        (study, fine, 0.02),
+        (study, BackendSpec("cpu"), 0.52),
+        (study.with_longer_faults(2e-5), fine, 0.52),
+    ):
+        with Evaluator(own, backend) as evaluator:
+            at = [column.check for column in evaluator.checks.columns].index("rotor angle")
+            found = evaluator.evaluate(study.case_dispatch, keep_margins=True).margins[0, at]
+        assert found == pytest.approx(margin, abs=5e-3)

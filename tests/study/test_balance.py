@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,6 +124,9 @@ def test_a_study_may_choose_its_criteria_and_the_command_line_wins(tmp_path):
         [0.92, 1.08],
         None,
         20.1,
+    )
+    assert config("criteria: planning", "criteria={window_s:25}").criteria == replace(
+        planning.criteria, window_s=25, angle_deg=360
     )
     paper = config("criteria: planning", "criteria=paper", "existing_violations=fail")
     assert paper.criteria.damping.ratio is None and paper.existing_violations == "fail"

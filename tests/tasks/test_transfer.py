@@ -121,6 +121,7 @@ def test_a_limit_that_fails_in_float64_is_lowered():
         )
 
     assert 98 < confirmed_mw([judge(lambda mw: mw > 99.5)], 100.0) <= 99.5
+    assert 73 < confirmed_mw([judge(lambda mw: mw > 74)], 206.0) <= 74
     assert confirmed_mw([judge(lambda mw: (mw > 40) & (mw < 60))], 100.0) <= 40
     assert np.isnan(confirmed_mw([judge(lambda mw: mw >= 0)], 100.0))
 

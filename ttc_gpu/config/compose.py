@@ -234,7 +234,8 @@ def _resolve_criteria(composed: DictConfig, hydra: DictConfig, folder: Path | No
     """A study's own criteria, under those of the command line. Returns the choice, if either names one."""
     own, composed.system.criteria = composed.system.criteria, None
     overrides, choice = list(hydra.overrides.task), str(hydra.runtime.choices["criteria"])
-    if "criteria" in map(_key, overrides):
+    of_criteria = [word for word in overrides if re.match(r"[+~]*criteria(\.|=\s*\{)", word)]
+    if any(_key(word) == "criteria" and word not in of_criteria for word in overrides):
         return choice
     if own is None:
         return None
@@ -243,7 +244,6 @@ def _resolve_criteria(composed: DictConfig, hydra: DictConfig, folder: Path | No
     keys = {"use": own} if isinstance(own, str) else cast(dict[str, Any], OmegaConf.to_container(own))
     name = keys.pop("use", None)
     if keys or name != choice:
-        of_criteria = [word for word in overrides if _key(word).startswith("criteria.")]
         words = [f"criteria={name or choice}", *_as_overrides("criteria", keys), *of_criteria]
         with naming("system.criteria"), plain_errors():
             composed.criteria = _compose(words, folder, RunMode.RUN).criteria

@@ -23,7 +23,7 @@ class Allowances:
         self._excluded = np.flatnonzero([is_excluded(study, column) for column in columns])
         # A poorly damped swing is allowed by its frequency, which criteria/damping.py does.
         place = {key: n for n, key in enumerate(criterion.keys)} if existing else {}
-        own = [v for v in (existing.violations if existing else ()) if v.key in place and not v.hz]
+        own = [v for v in criterion.allowed if v.key in place and not v.hz]
         self._columns, at = np.unique([place[violation.key] for violation in own], return_inverse=True)
         shape, faults = (
             (len(study.model.faults), len(self._columns)),

@@ -15,6 +15,7 @@ import numpy as np
 
 from ttc_gpu.arrays import Complexes, Flags, Floats, Ints
 from ttc_gpu.engine import Cases, Engine, Model, PowerFlow, Status, Swing
+from ttc_gpu.study.existing import Violation
 from ttc_gpu.study.study import Limits, Study
 
 # A band's margin is a share of its width, kept within these bounds for fixed and unlimited bands.
@@ -146,6 +147,12 @@ class Criterion:
     def fingerprint(self) -> dict[str, list[Any]]:
         """Settings that a stored classifier depends on, beyond those that front/digests.py lists."""
         return {}
+
+    @property
+    def allowed(self) -> tuple[Violation, ...]:
+        """The study's existing violations, as this engine reads the case."""
+        existing = self.study.existing
+        return existing.allowed(self.engine.spec if self.engine else None) if existing else ()
 
     @cached_property
     def keys(self) -> list[tuple[object, ...]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -66,10 +67,14 @@ class Damping(SwingCriterion):
         self.columns, self.figure_names = [Column("damping", "", When.SWING)], list(self.FIGURES)
         last_s = np.array([fault.times_s()[-1] for fault in study.model.faults])
         self._first_sample = ((last_s + spec.settle_s) / study.model.angle_sample_s + OFF_ROUND).astype(int)
-        self._existing: dict[str, list[Violation]] = {}
-        for each in study.existing.violations if study.existing else ():
+
+    @cached_property
+    def _existing(self) -> dict[str, list[Violation]]:
+        by_contingency: dict[str, list[Violation]] = {}
+        for each in self.allowed:
             if each.hz:
-                self._existing.setdefault(each.contingency, []).append(each)
+                by_contingency.setdefault(each.contingency, []).append(each)
+        return by_contingency
 
     @staticmethod
     def validate(settings: Any) -> None:

@@ -13,6 +13,7 @@ from ttc_gpu.criteria.interface_rating import InterfaceRating
 from ttc_gpu.criteria.outage_voltage import OutageVoltage
 from ttc_gpu.criteria.overvoltage import Overvoltage
 from ttc_gpu.criteria.power_flow import Convergence
+from ttc_gpu.criteria.reserve import Reserve
 from ttc_gpu.criteria.rotor_angle import RotorAngle
 from ttc_gpu.criteria.simulation import Simulation
 from ttc_gpu.criteria.slack_mw import SlackMW
@@ -35,6 +36,7 @@ CRITERIA: tuple[type[Criterion], ...] = (
     OutageVoltage,
     InterfaceRating,
     Flowgates,
+    Reserve,
     VoltageStability,
     Simulation,
     StartRange,
@@ -70,4 +72,4 @@ def with_spare(study: Study) -> Study:
     settings = study.criteria
     for criterion in CRITERIA:
         settings = criterion.with_spare(settings)
-    return replace(study, criteria=settings, model=settings.watch(study.model, study.limits))
+    return replace(study.with_spare_in(settings.watch(study.model, study.limits)), criteria=settings)

@@ -13,7 +13,7 @@ from ttc_gpu.engine.network.admittance import Network, Schedule
 from ttc_gpu.engine.power_flow.governors import off_a_dead_slack
 from ttc_gpu.engine.power_flow.initial_guess import best_root, refuse_collapsed
 from ttc_gpu.engine.power_flow.regulation import Balance, Regulation, needs_regulation, passes_mvar_limit
-from ttc_gpu.engine.power_flow.zip_loads import zip_parts
+from ttc_gpu.engine.power_flow.zip_loads import less_varying
 from ttc_gpu.engine.settings import BackendSpec, check_steps
 from ttc_gpu.engine.transient.classical_start import Initialiser, Start
 from ttc_gpu.engine.transient.device_start import DeviceStart, DeviceStarter
@@ -94,8 +94,7 @@ class BatchedEngine(Engine):
         return off_a_dead_slack(self.model.grid, self.regulation.without_slack[cases.fault], solve)
 
     def _balanced(self, cases: Cases, problem: Balance) -> Solution:
-        solution, varying = self.balance(problem), sum(zip_parts(self.model.grid, cases))
-        return replace(solution, p=solution.p - np.real(varying), q=solution.q - np.imag(varying))
+        return less_varying(self.model.grid, cases, self.balance(problem))
 
     @cached_property
     def _warm_start(self) -> tuple[Floats, Floats]:

@@ -198,6 +198,11 @@ def _floored(mw: Floats) -> Floats:
     return (np.floor(mw / RESOLUTION_MW + 1e-6) * RESOLUTION_MW).round(6)
 
 
+def resolution_mw(limit_mw: float) -> float:
+    """Of a limit that certification has lowered, where every trial is dear."""
+    return max(2 * RESOLUTION_MW, 0.01 * limit_mw)
+
+
 def confirmed_mw(judges: list[Evaluator], limit_mw: float, long_run: LongRun | None = None) -> float:
     """The most, up to the limit, that passes certification with some points on the way to it. Else NaN."""
 
@@ -210,6 +215,12 @@ def confirmed_mw(judges: list[Evaluator], limit_mw: float, long_run: LongRun | N
     while limit_mw >= 0:
         trials = np.unique(np.minimum(_floored(limit_mw - BACK_OFFS_MW), limit_mw).clip(0))[::-1]
         best = next((float(mw) for mw in trials if stands(judges, np.array([mw]))[0]), np.nan)
+        failed_mw = float(trials[trials > best].min(initial=np.inf))
+        while np.isfinite(failed_mw) and failed_mw - best > resolution_mw(best) + 1e-6:
+            middle = _floored(np.array([(best + failed_mw) / 2]))
+            best, failed_mw = (
+                (float(middle[0]), failed_mw) if stands(judges, middle)[0] else (best, float(middle[0]))
+            )
         if not best > 0:
             return best
         below = np.linspace(0, best, CONFIRMED_BELOW, endpoint=False)

@@ -100,13 +100,13 @@ def existing_notices(existing: Existing) -> list[str]:
         elements = dict.fromkeys(f"{each.check} {_element(each)}".strip() for each in existing.violations)
         notices.append(
             f"The case's own dispatch already fails {_counted(len(existing.violations), 'check', 'checks')}, "
-            f"each limiting only where it gets worse (all are in existing.csv): {listed([*elements])}"
+            f"each limiting only where it gets worse (its run's existing.csv has all): {listed([*elements])}"
         )
     if existing.left_out:
         names = [f"[{each.contingency}: {each.reason}]" for each in existing.left_out]
         count = _counted(len(names), "contingency", "contingencies")
         notices.append(
-            f"The case's own dispatch does not survive {count}, left out and so NOT studied (all are in "
-            f"existing.csv): {listed(names)}"
+            f"The case's own dispatch does not survive {count}, left out and so NOT studied (its run's "
+            f"existing.csv has all): {listed(names)}"
         )
     return notices

@@ -1,10 +1,12 @@
 """A study under existing_violations=allow: what its case already fails is listed, and set apart."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ttc_gpu.config import RunConfig
+from ttc_gpu.engine import BackendSpec
 from ttc_gpu.front.certify import SPARE_MARGIN, fine_backend, judging
 from ttc_gpu.report.existing import existing_notices
 from ttc_gpu.security.distribution import distribution_factors
@@ -15,18 +17,19 @@ from ttc_gpu.study.build import UNMOVED
 from ttc_gpu.study.existing import INTACT, Existing, Violation
 from ttc_gpu.study.study import Study
 
+Build = Callable[[RunConfig], Study]
 NONE_SURVIVED = (
     "The case's own dispatch survives no contingency of the list, so none is left out: a dispatch must "
     "survive them all"
 )
 
 
-def with_existing(config: RunConfig, study: Study) -> Study:
-    return allowing(config, study) if config.existing_violations == "allow" else study
+def with_existing(config: RunConfig, study: Study, build: Build) -> Study:
+    return allowing(config, study, build) if config.existing_violations == "allow" else study
 
 
-def allowing(config: RunConfig, study: Study) -> Study:
-    existing = existing_of(config, study)
+def allowing(config: RunConfig, study: Study, build: Build) -> Study:
+    existing = existing_of(config, study, build)
     left_out = {each.contingency for each in existing.left_out}
     faults = tuple(fault for fault in study.model.faults if fault.name not in left_out)
     if not faults:
@@ -39,23 +42,41 @@ def allowing(config: RunConfig, study: Study) -> Study:
     return replace(study, notices=tuple(dict.fromkeys(notices)))
 
 
-def existing_of(config: RunConfig, study: Study) -> Existing:
-    """At the case's own dispatch, whatever the controls' ranges, and by all that certifies a limit."""
-    backend, spec = replace(config.backend.on_cpu(), ray=None), config.system.existing
+def existing_of(config: RunConfig, study: Study, build: Build) -> Existing:
+    """Of the case as its files give it: what more load or a plant's MW bring about is no existing violation.
+
+    `build` makes the like of `study` from another config.
+    """
+    system, backend = config.system, replace(config.backend.on_cpu(), ray=None)
+    plants = {name: replace(plant, output=0.0) for name, plant in system.plants.items()}
+    if (as_given := replace(system, load=1.0, plants=plants)) != system:
+        study = build(replace(config, system=as_given))
     # A transfer starts at the case anyway, and its margin to the nose is measured along its own path.
     own = study if study.controls[0].path else replace(study, controls=(UNMOVED,))
-    survey = Survey(2 * SPARE_MARGIN)
-    with judging(own, backend, replace(config.certify, window_factor=1)) as judges:
-        for judge in reversed(judges):
-            survey.add(judge)
-    if config.certify.window_factor > 1:
-        for each in (fine_backend(backend, config.certify), backend):
-            with LongRun(own, each, config.certify.window_factor) as long_run:
+    survey, fine = Survey(2 * SPARE_MARGIN), fine_backend(backend, config.certify)
+
+    def add_long_run(spec: BackendSpec) -> None:
+        if config.certify.window_factor > 1:
+            with LongRun(own, spec, config.certify.window_factor) as long_run:
                 survey.add(long_run, is_long_run=True)
+
+    with judging(own, backend, replace(config.certify, window_factor=1)) as (*others, last):
+        survey.add(last)
+        add_long_run(fine)
+        exact = survey.violations
+        for judge in others:
+            survey.add(judge)
+        add_long_run(backend)
+    spec, left_out = system.existing, {each.contingency for each in survey.left_out}
+    exact = [each for each in exact if each.contingency not in left_out]
     with Evaluator(study, backend) as evaluator:
-        violations = _with_factors(evaluator, survey.violations, spec.cutoff)
-    left_out, window_s = tuple(survey.left_out), study.criteria.window_s
-    return Existing(tuple(violations), left_out, window_s, spec.tolerance, spec.damping, spec.cutoff)
+        both = _with_factors(evaluator, [*exact, *survey.violations], spec.cutoff)
+    return Existing(
+        *(tuple(both[: len(exact)]), tuple(survey.left_out), study.criteria.window_s),
+        *(spec.tolerance, spec.damping, spec.cutoff),
+        rough=tuple(both[len(exact) :]),
+        fine_step_s=max(fine.step_s, config.certify.andes_step_s),
+    )
 
 
 def _with_factors(evaluator: Evaluator, violations: list[Violation], cutoff: float) -> list[Violation]:

@@ -55,7 +55,12 @@ class Finished:
         maxima = {
             f"max_{name}_mw": point["flows_mw"][name] for name, point in summary.get("maxima", {}).items()
         }
-        knee = summary.get("knee", {})
+        knee, existing = summary.get("knee", {}), {}
+        if summary.get("existing_violations") == "allow" and (own := summary.get("existing")):
+            existing = {
+                "violations_allowed": own["violations"],
+                "contingencies_left_out": own["contingencies_left_out"],
+            }
         return {
             "outcome": self.outcome,
             "secure_points": counts.get(PASSED, summary.get("secure_points")),
@@ -64,6 +69,7 @@ class Finished:
             **maxima,
             "best_total_mw": knee.get("total_mw"),
             "best_holding_mw": self.best_holding_mw,
+            **existing,
             "binding": knee.get("binding"),
             "slips_later": summary.get("slips_later", {}).get("points"),
             "seconds": summary.get("seconds", {}).get("total"),

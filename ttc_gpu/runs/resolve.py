@@ -1,6 +1,7 @@
 """The study that a config describes."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ttc_gpu.config import RunConfig
@@ -53,7 +54,8 @@ def as_solved(config: RunConfig, grid: Grid) -> tuple[RunConfig, list[str]]:
 
 def study_of(config: RunConfig, *, searched: bool = True, for_curves: bool = False) -> Study:
     """`build_study` says what the two flags mean."""
-    return with_existing(config, strict_study(config, searched=searched, for_curves=for_curves))
+    build = partial(strict_study, searched=searched, for_curves=for_curves)
+    return with_existing(config, build(config), build)
 
 
 def strict_study(config: RunConfig, *, searched: bool = True, for_curves: bool = False) -> Study:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ttc_gpu.criteria.base import When
 from ttc_gpu.criteria.slack_mw import ROOM
-from ttc_gpu.front.certify import judging
-from ttc_gpu.limits.scan import Scan, confirmed_mw, scan
+from ttc_gpu.front.certify import SPARE_MARGIN, judging
+from ttc_gpu.limits.scan import Scan, confirmed_mw, resolution_mw, scan
 from ttc_gpu.report.existing import quoted_with
 from ttc_gpu.report.shortfalls import shortfalls
 from ttc_gpu.report.tables import add_long_run, checked_table
@@ -20,6 +21,7 @@ from ttc_gpu.security.columns import binding_names
 from ttc_gpu.security.evaluation import Evaluation, Prefault
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.long_run import LongRun
+from ttc_gpu.study.existing import INTACT
 from ttc_gpu.study.study import Study
 
 NOTABLE_MW = 2.0  # a back-off of more than this is not the scanned limit's own doing
@@ -36,6 +38,8 @@ class TransferLimit:
     long_study: Study
     row: pd.DataFrame  # limit.csv
     ends: Prefault  # with no transfer added, and at the limit
+    stopped_by: dict[str, Any] | None  # the check for which certification lowered the scanned limit
+    passes_at_mw: float  # just past the scanned limit, if float64 does not fail there; else NaN
 
 
 def find_limit(job: Job, transfer: Transfer, evaluator: Evaluator, label: str = "Scanning") -> TransferLimit:
@@ -56,9 +60,29 @@ def find_limit(job: Job, transfer: Transfer, evaluator: Evaluator, label: str = 
         point = fine.evaluate([np.nan_to_num(limit_mw)], keep_margins=True)
         later = long_run.evaluate(point.x, keep_margins=True)
         ends = fine.before_fault(np.vstack([0 * point.x, point.x]))
+        stopped_by, passes_at_mw = None, np.nan
+        past_mw = min(limit_mw + resolution_mw(limit_mw), study.upper[0])
+        if limit_mw < scanned.limit_mw - NOTABLE_MW:
+            stopped_by = _first_failure([*judges, long_run], past_mw)
+        elif scanned.table["limit_mw"].notna().any() and limit_mw == limit_mw:
+            past_mw = min(scanned.limit_mw + max(resolution_mw(limit_mw), 1.0), study.upper[0])
+            passes_at_mw = np.nan if _first_failure([fine, long_run], past_mw) else past_mw
     row = checked_table(study, point, "float64")
     add_long_run(row, later)
-    return TransferLimit(transfer, scanned, limit_mw, point, later, long_run.study, row, ends)
+    return TransferLimit(
+        transfer, scanned, limit_mw, point, later, long_run.study, row, ends, stopped_by, passes_at_mw
+    )
+
+
+def _first_failure(judges: list[Evaluator], mw: float) -> dict[str, Any] | None:
+    for judge in judges:
+        run, study = judge.evaluate([mw]), judge.study
+        if not (run.secure[0] and run.margin[0] >= SPARE_MARGIN):
+            (check,), (binding,) = binding_names(study, run)
+            is_intact = judge.checks.named[run.binding[0]].when is When.BEFORE
+            contingency = INTACT if is_intact else study.fault_names[run.fault[0]]
+            return {"check": check, "binding": binding, "contingency": contingency}
+    return None
 
 
 def scan_rows(job: Job, study: Study) -> int:
@@ -81,6 +105,7 @@ def figures_of(job: Job, limit: TransferLimit) -> dict[str, Any]:
         "commitments_mw": committed_mw,
         "limited_by": _cause(limit) if limit.limit_mw == limit.limit_mw else _at_zero(limit),
         "limiting": _limiting(limit) if secure else [],
+        "float64_passes_at_mw": limit.passes_at_mw,
         "quoted_with": quoted_with(study.existing),
         "flows_mw": dict(zip(study.corridor_names, limit.point.flows_mw[0], strict=True)),
         "slips_later_s": limit.row["slips_later_s"][0],
@@ -116,7 +141,8 @@ def _cause(limit: TransferLimit) -> str:
             else cause_words(limits.iloc[0])
         )
     if limit.limit_mw < scanned.limit_mw - NOTABLE_MW:
-        return f"the float64 recheck, short of {cause} at {scanned.limit_mw:,.1f} MW"
+        own = f"{cause_words(limit.stopped_by)} in " if limit.stopped_by else ""
+        return f"{own}the float64 recheck, short of {cause} at {scanned.limit_mw:,.1f} MW"
     return cause
 
 
@@ -124,6 +150,8 @@ def _limiting(limit: TransferLimit) -> list[dict[str, Any]]:
     """Every check that binds at the limit, the first to fail first. None does at the end of the path."""
     scanned = limit.scanned
     assert scanned.elements is not None
+    if limit.stopped_by:
+        return [{"limit_mw": limit.limit_mw, **limit.stopped_by, "distribution_factor": np.nan}]
     table = limits_table(scanned.table, scanned.elements)
     most_mw = scanned.limit_mw + max(AS_LOW[0] * scanned.limit_mw, AS_LOW[1])
     near: list[dict[str, Any]] = table[table["limit_mw"] <= most_mw].to_dict("records")

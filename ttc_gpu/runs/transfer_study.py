@@ -40,6 +40,15 @@ class Transfer:
 
 
 def transfer_of(config: RunConfig) -> Transfer:
+    transfer = _strict_transfer(config)
+    return replace(transfer, study=with_existing(config, transfer.study, strict_transfer_study))
+
+
+def strict_transfer_study(config: RunConfig) -> Study:
+    return _strict_transfer(config).study
+
+
+def _strict_transfer(config: RunConfig) -> Transfer:
     grid = grid_of(config)
     config, notices = as_solved(config, grid)
     system, spec = config.system, config.transfer
@@ -76,6 +85,4 @@ def transfer_of(config: RunConfig) -> Transfer:
     (control,) = study.controls
     assert control.path
     study = replace(study, controls=(replace(control, path=replace(control.path, base_mw=base_mw)),))
-    return Transfer(
-        with_existing(config, study), source.name, sink.name, sink_by, ends_at, base_mw, has_ties, meters
-    )
+    return Transfer(study, source.name, sink.name, sink_by, ends_at, base_mw, has_ties, meters)

@@ -15,8 +15,6 @@ from ttc_gpu.security.evaluation import Evaluation
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.study.existing import INTACT, LeftOut, Violation
 
-NOTABLE = 0.02  # of margin
-
 
 class Survey:
     """Gathers the least margin that any of several evaluators finds, so that the case passes them all."""
@@ -28,7 +26,7 @@ class Survey:
         self._left_out: dict[str, LeftOut] = {}
 
     def add(self, evaluator: Evaluator, is_long_run: bool = False) -> None:
-        """Sizes are those of the first evaluator to find each, unless another finds it notably worse."""
+        """Sizes are those of the first evaluator to find each."""
         study, checks = evaluator.study, evaluator.checks
         faults = np.flatnonzero([name not in self._left_out for name in study.fault_names])
         size = min(evaluator.engine.chunk_rows, checks.rows_at_once)
@@ -80,8 +78,7 @@ class Survey:
         for n, old in enumerate(known):
             if not (new.hz and old.hz) or is_same_swing(np.array(new.hz), old.hz):
                 least = min(old.margin, new.margin), min(old.long_run_margin, new.long_run_margin)
-                size = new.size if new.margin < old.margin - NOTABLE else old.size
-                known[n] = replace(old, margin=least[0], long_run_margin=least[1], size=size)
+                known[n] = replace(old, margin=least[0], long_run_margin=least[1])
                 return
         known.append(new)
 

@@ -1,6 +1,9 @@
 """What the case fails before any transfer is added, and what the user has excluded."""
 
 from dataclasses import dataclass
+from math import inf
+
+from ttc_gpu.engine import BackendSpec
 
 INTACT = "none"  # in place of a contingency, for a check that is the same under all
 
@@ -38,6 +41,15 @@ class Existing:
     tolerance: float
     damping_tolerance: float
     cutoff: float
+    # Coarse steps and certification's spare read the case a little otherwise, and so count from the worst
+    # that any of them finds. The final verdict counts from `violations` alone.
+    rough: tuple[Violation, ...] = ()
+    fine_step_s: float = inf
+    has_spare: bool = False
+
+    def allowed(self, spec: BackendSpec | None) -> tuple[Violation, ...]:
+        is_coarse = spec is not None and (spec.dtype != "float64" or spec.step_s > self.fine_step_s)
+        return self.rough if self.rough and (is_coarse or self.has_spare) else self.violations
 
     def margin(self, violation: Violation, window_s: float) -> float:
         return violation.long_run_margin if window_s > self.window_s else violation.margin

@@ -87,6 +87,10 @@ class Stress(ABC):
         """By how much the total has risen in the power flow at this stress."""
         return stress
 
+    def shared(self, p: Floats) -> Floats:
+        """[B, G]: each unit's part of it, by size."""
+        return p[:, None] * (self._size / self._size.sum())
+
     def cases(self, origins: Origins, stress: Floats) -> Cases:
         """The units share the added losses by size. The slack takes what that estimate misses."""
         cases, (added, rise) = origins.cases, self._change(origins, stress)
@@ -94,7 +98,7 @@ class Stress(ABC):
         scale = 1 + rise
         return replace(
             cases,
-            gen_p=cases.gen_p + added + losses[:, None] * (self._size / self._size.sum()),
+            gen_p=cases.gen_p + added + self.shared(losses),
             load_p=cases.load_p * scale,
             load_q=cases.load_q * scale,
             load_scale=None if cases.load_scale is None else cases.load_scale * scale,

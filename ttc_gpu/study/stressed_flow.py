@@ -1,16 +1,18 @@
 """Power flows of a study's dispatches under stress, with every plant within its Mvar limits."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ttc_gpu.arrays import Flags, Floats, Ints, take
+from ttc_gpu.arrays import Flags, Floats, Ints, put, take
 from ttc_gpu.engine import BackendSpec, Cases, Engine, Solution
 from ttc_gpu.engine.power_flow.continuation import Reach, follow, some
-from ttc_gpu.engine.power_flow.governors import off_a_dead_slack
+from ttc_gpu.engine.power_flow.governors import off_a_dead_slack, solved_outputs
 from ttc_gpu.engine.power_flow.initial_guess import refuse_collapsed
 from ttc_gpu.engine.power_flow.regulation import Balance, Regulation, outage_mvar_range
+from ttc_gpu.engine.power_flow.zip_loads import excess_load, less_varying
 from ttc_gpu.study.stress import Origins, Stress
 from ttc_gpu.study.study import Study
 
@@ -18,6 +20,7 @@ from ttc_gpu.study.study import Study
 SHORT_STEP_PU, SOUND_PU = 0.02, 0.9
 NUDGE_PU = 1e-5  # of Mvar in all: well above the solver's tolerance, and solved in one iteration
 SURELY_FALLS_PU = 1e-10
+ROUNDS, BALANCED_PU = 8, 2e-3  # of sharing what the slack is left with
 
 
 class StressedFlows:
@@ -64,6 +67,11 @@ class Curves:
         self.start = Reach(np.zeros(len(origins.x)), origins.intact)
         self._last: tuple[Ints, Floats, Cases] | None = None
 
+    @cached_property
+    def _latest(self) -> Solution:
+        """The flow with nothing out at each curve's last solved point, where Newton starts."""
+        return take(self._origins.intact, np.arange(len(self._origins.x)))
+
     def _cases(self, rows: Ints, stress: Floats) -> Cases:
         """A comfortable pass asks for the same ones twice."""
         if not (self._last and np.array_equal(self._last[0], rows) and np.array_equal(self._last[1], stress)):
@@ -72,27 +80,66 @@ class Curves:
 
     def before(self, rows: Ints, stress: Floats, near: Solution) -> Solution:
         """With nothing out. A plant that starts beyond a limit goes no further."""
-        flows, own = self._flows, some(self._origins, rows)
+        return self._intact(rows, stress, near)[1]
+
+    def _intact(self, rows: Ints, stress: Floats, near: Solution) -> tuple[Cases, Solution]:
+        """No estimate holds for loads that give way with the voltage, so their balance is iterated."""
+        flows, own, cases = self._flows, some(self._origins, rows), self._cases(rows, stress)
         low, high = (
             end - flows.engine.schedule.fixed_q
             for end in outage_mvar_range(flows.model, own.cases, own.intact)
         )
-        problem = flows.regulation.intact(self._cases(rows, stress), near.vm, near.va)
-        return flows.upper_root(replace(problem, q_low=low, q_high=high))
+
+        def solve(part: Any, cases: Cases, start: Solution) -> Solution:
+            problem = flows.regulation.intact(cases, start.vm, start.va)
+            return flows.upper_root(replace(problem, q_low=low[part], q_high=high[part]))
+
+        grid = flows.model.grid
+        if not grid.buses.vary_with_voltage:
+            return cases, solve(slice(None), cases, near)
+
+        def beyond_plan(cases: Cases, flow: Solution) -> Floats:
+            return (solved_outputs(grid, cases, flow) - cases.gen_p).sum(axis=1)
+
+        def drawn(cases: Cases, vm: Floats) -> Floats:
+            return excess_load(grid, cases, vm).real.sum(axis=1)
+
+        given_way = drawn(cases, near.vm) - drawn(own.cases, own.intact.vm)
+        cases = replace(take(cases, np.arange(len(rows))), gen_p=cases.gen_p + self._stress.shared(given_way))
+        found, wanted = solve(slice(None), cases, near), beyond_plan(own.cases, own.intact)
+        for _ in range(ROUNDS):
+            excess = beyond_plan(cases, less_varying(grid, cases, found)) - wanted
+            if not len(part := np.flatnonzero(found.converged & (np.abs(excess) > BALANCED_PU))):
+                break
+            cases.gen_p[part] += self._stress.shared(excess[part])
+            put(found, part, solve(part, take(cases, part), take(found, part)))
+        return cases, found
+
+    def _struck(self, rows: Ints, stress: Floats) -> tuple[Cases, Solution]:
+        """The stressed dispatch, and its flow with nothing out, as far as an outage needs that."""
+        own, grid = some(self._origins, rows), self._flows.model.grid
+        if grid.buses.vary_with_voltage:
+            cases, intact = self._intact(rows, stress, take(self._latest, rows))
+            return cases, less_varying(grid, cases, intact)
+        # That is only what the slack and the plants give beyond schedule.
+        cases = self._cases(rows, stress)
+        added_p = self._stress.at_buses(cases.gen_p - own.cases.gen_p) - (cases.load_p - own.cases.load_p)
+        p, q = own.intact.p + added_p, own.intact.q - (cases.load_q - own.cases.load_q)
+        return cases, replace(own.intact, p=p, q=q)
 
     def after(self, rows: Ints, stress: Floats, near: Solution) -> Solution:
         """Each row's outage strikes the stressed dispatch, and the governors make up what it loses."""
-        own, cases = some(self._origins, rows), self._cases(rows, stress)
-        # Of the flow before it, an outage needs only what the slack and the plants give beyond schedule.
-        added_p = self._stress.at_buses(cases.gen_p - own.cases.gen_p) - (cases.load_p - own.cases.load_p)
-        p, q = own.intact.p + added_p, own.intact.q - (cases.load_q - own.cases.load_q)
-        flows, intact = self._flows, replace(own.intact, p=p, q=q)
+        flows, (cases, intact) = self._flows, self._struck(rows, stress)
 
         def solve(part: Any, more_losses: Floats | None) -> Solution:
             _, problem = flows.regulation.outage(take(cases, part), take(intact, part), more_losses)
             return flows.upper_root(replace(problem, vm=near.vm[part], va=near.va[part]))
 
-        return off_a_dead_slack(flows.model.grid, flows.regulation.without_slack[cases.fault], solve)
+        found = off_a_dead_slack(flows.model.grid, flows.regulation.without_slack[cases.fault], solve)
+        found = replace(found, converged=found.converged & intact.converged)
+        if flows.model.grid.buses.vary_with_voltage:
+            put(self._latest, rows[found.converged], take(intact, found.converged))
+        return found
 
     def attained(self, before: Reach, after: Floats) -> Floats:
         """[B, 2]: the rise in the total at the end of the intact curve, and at a stress up to there."""

@@ -199,7 +199,11 @@ class Study:
 
     def with_longer_faults(self, extra_s: float) -> "Study":
         faults = tuple(fault.lasting(fault.duration_s + extra_s) for fault in self.model.faults)
-        return replace(self, model=replace(self.model, faults=faults))
+        return self.with_spare_in(replace(self.model, faults=faults))
+
+    def with_spare_in(self, model: Model) -> "Study":
+        """On a model that is a little harder than its own."""
+        return replace(self, model=model, existing=self.existing and replace(self.existing, has_spare=True))
 
     def cases(self, x: Floats) -> Cases:
         """The engine's rows for dispatches x [B, controls]."""

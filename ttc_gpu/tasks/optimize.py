@@ -17,7 +17,7 @@ from ttc_gpu.runs.existing import existing_of
 from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.page_data import write_page
 from ttc_gpu.runs.publish import all_checked, check_in_andes, publish
-from ttc_gpu.runs.resolve import study_of
+from ttc_gpu.runs.resolve import strict_study, study_of
 from ttc_gpu.runs.result import Result
 from ttc_gpu.security.long_run import Confirming
 from ttc_gpu.security.nose import nose_columns
@@ -127,8 +127,10 @@ def _show_least_violating(job: Job, study: Study, found: Found, engine: str) -> 
     for line in advice(study, nearest):
         job.screen.say(line)
     if point["own_dispatch_shortfalls"] and study.existing is None:
-        job.note([ADVICE])
-        job.existing = existing_of(job.config, study)
+        existing = existing_of(job.config, study, strict_study)
+        if existing.violations or existing.left_out:
+            job.note([ADVICE])
+            job.existing = existing
     point["failing_contingencies"] = ranked.loc[ranked["least_margin"] < 0, "contingency"].tolist()
     if len(study.model.faults) > 1:
         job.screen.frame(ranked[ranked["least_margin"] < 0].drop(columns="points_limited"))

@@ -9,6 +9,7 @@ import pandas as pd
 from ttc_gpu import search
 from ttc_gpu.errors import InputError
 from ttc_gpu.limits.scenarios import scenarios_of
+from ttc_gpu.report.existing import quoted_with
 from ttc_gpu.report.findings import models_run
 from ttc_gpu.report.regions import envelopes_figure
 from ttc_gpu.runs.gather import Finished, tally, write_fronts
@@ -35,6 +36,7 @@ def run(job: Job) -> Result:
         study_of(variant)
     job.discard("summary.json", "envelopes.csv", "envelopes.png", "envelopes.pdf")
     job.mark_begun()
+    job.existing = study.existing
     runs, fronts, rows = {}, {}, []
     for number, (scenario, variant) in enumerate(zip(scenarios, variants, strict=True), 1):
         screen.say(f"\nScenario {scenario.name}", "bold")
@@ -83,8 +85,8 @@ def run(job: Job) -> Result:
     )
     total_mw = envelopes["conservative"].sum(axis=1).max()
     screen.say(
-        f"Every scenario allows {total_mw:.1f} MW in all. The conservative envelope is set by "
-        f"{', '.join(set_by.unique())}."
+        f"Every scenario allows {total_mw:.1f} MW in all{quoted_with(study.existing)}. The conservative "
+        f"envelope is set by {', '.join(set_by.unique())}."
     )
     found = {
         "scenarios": table.to_dict("records"),

@@ -18,7 +18,7 @@ from ttc_gpu.runs.pv import write_pv
 from ttc_gpu.runs.resolve import with_case
 from ttc_gpu.runs.result import Result
 from ttc_gpu.runs.transfer_limit import TransferLimit, dispatch_table, figures_of, find_limit, scan_rows
-from ttc_gpu.runs.transfer_study import Transfer, transfer_of
+from ttc_gpu.runs.transfer_study import Transfer, strict_transfer_study, transfer_of
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.nose import nose_columns
 
@@ -76,7 +76,7 @@ def run(job: Job) -> Result:
 
 def _if_allowed(job: Job, transfer: Transfer) -> dict[str, Any] | None:
     """What existing_violations=allow would give, where that is anything else."""
-    study = allowing(job.config, transfer.study)
+    study = allowing(job.config, transfer.study, strict_transfer_study)
     if not (study.existing and (study.existing.violations or study.existing.left_out)):
         return None
     job.existing = study.existing

@@ -32,6 +32,38 @@ def solved_outputs(grid: Grid, cases: Cases, intact: Solution) -> Floats:
     return cases.gen_p + beyond[:, None] * slack_shares(grid)
 
 
+def _responded(
+    model: Model, cases: Cases, intact: Solution, more_losses: Floats | None
+) -> tuple[Injections, Floats, Flags, Floats]:
+    """The injections, the MW that are still missing, the generators on line, and the switched shunts."""
+    grid, online, shunt_b = model.grid, np.ones(cases.gen_p.shape, dtype=bool), cases.shunt_b.copy()
+    after = Injections.of(grid, cases, solved_outputs(grid, cases, intact), intact.vm)
+    surplus = after.surplus + (0 if more_losses is None else more_losses)
+    for fault in np.unique(cases.fault):
+        rows, stage = np.flatnonzero(cases.fault == fault), model.faults[fault].stages[-1]
+        online[rows[:, None], list(stage.trip_generators)] = False
+        shunt_b[rows[:, None], list(stage.dead_buses)] = 0
+        if stage.changes or (stage.dispatch and model.faults[fault].loses_power):
+            put(after, rows, _dispatched(grid, stage, take(after, rows), surplus[rows]))
+        else:
+            after.lose(stage, rows)
+    missing = _share(grid, after, _weights(model), surplus - after.surplus)
+    # With no unit left at the slack bus to take the rest, those without a governor are redispatched.
+    if (is_lost := ~after.free[:, grid.generators.bus == grid.slack].any(axis=1)).any():
+        rest = _share(grid, after, grid.generators.rating * producing(grid), missing * is_lost)
+        missing = np.where(is_lost, rest, missing)
+    return after, missing, online, shunt_b
+
+
+def shortage(model: Model, cases: Cases, intact: Solution, slack_high: float) -> Floats:
+    """[B]: the generation that the outage needs beyond the ceilings of all the units that are left."""
+    grid, (after, missing, _, _) = model.grid, _responded(model, cases, intact, None)
+    at_slack = grid.generators.bus == grid.slack
+    room = (grid.generators.p_max - after.p).clip(0) * (after.free & producing(grid))
+    allowed_beyond = max(slack_high - grid.generators.p_max[at_slack].sum(), 0)
+    return missing - room.sum(axis=1) - np.where(after.free[:, at_slack].any(axis=1), allowed_beyond, 0)
+
+
 def governor_response(
     model: Model, cases: Cases, intact: Solution, more_losses: Floats | None = None
 ) -> tuple[Cases, Flags]:
@@ -40,26 +72,11 @@ def governor_response(
     A contingency's own dispatch goes first. The slack takes the change in the network's losses, and whatever
     the others have no room for. Where it is cut off, they take both: `more_losses` [B] is that change.
     """
-    grid, online, shunt_b = model.grid, np.ones(cases.gen_p.shape, dtype=bool), cases.shunt_b.copy()
-    after = Injections.of(grid, cases, solved_outputs(grid, cases, intact), intact.vm)
-    surplus, without_slack = (
-        after.surplus + (0 if more_losses is None else more_losses),
-        np.zeros(len(cases), bool),
-    )
-    for fault in np.unique(cases.fault):
-        rows, stage = np.flatnonzero(cases.fault == fault), model.faults[fault].stages[-1]
-        online[rows[:, None], list(stage.trip_generators)] = False
-        shunt_b[rows[:, None], list(stage.dead_buses)] = 0
-        without_slack[rows] = stage.without_slack
-        if stage.changes or (stage.dispatch and model.faults[fault].loses_power):
-            put(after, rows, _dispatched(grid, stage, take(after, rows), surplus[rows]))
-        else:
-            after.lose(stage, rows)
-    weights = _weights(model)
-    missing = _share(grid, after, weights, surplus - after.surplus)
+    grid, (after, missing, online, shunt_b) = model.grid, _responded(model, cases, intact, more_losses)
+    without_slack = np.array([fault.stages[-1].without_slack for fault in model.faults])[cases.fault]
     if without_slack.any():
         beyond = online * _by_rating(grid)
-        for preferred in (after.free * beyond, after.free * weights):
+        for preferred in (after.free * beyond, after.free * _weights(model)):
             beyond = np.where(preferred.any(axis=1, keepdims=True), preferred, beyond)
         after.p += (missing * without_slack / beyond.sum(axis=1))[:, None] * beyond
     load, zip_loads = after.load[:, 0], after.load[:, 1:] if grid.buses.vary_with_voltage else None

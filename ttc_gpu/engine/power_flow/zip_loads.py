@@ -1,9 +1,11 @@
 """The parts of a case's loads that go with the voltage, in the power flow."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ttc_gpu.arrays import Complexes, Floats
-from ttc_gpu.engine.types import Cases
+from ttc_gpu.engine.types import Cases, Solution
 from ttc_gpu.grid import Grid
 
 
@@ -19,3 +21,9 @@ def excess_load(grid: Grid, cases: Cases, vm: Floats) -> Complexes:
     """What the loads draw beyond their figures at 1 pu."""
     current, admittance = zip_parts(grid, cases)
     return current * (vm - 1) + admittance * (vm**2 - 1)
+
+
+def less_varying(grid: Grid, cases: Cases, root: Solution) -> Solution:
+    """From P and Q as an engine's `balance` gives them, to those of its `power_flow`."""
+    varying = sum(zip_parts(grid, cases))
+    return replace(root, p=root.p - np.real(varying), q=root.q - np.imag(varying))
