@@ -5,6 +5,8 @@ import pytest
 
 import ttc_gpu
 from ttc_gpu import BackendSpec, Evaluator, load_study
+from ttc_gpu.criteria.damping import Damping
+from ttc_gpu.security.long_run import LongRun
 
 STUDY = ("model=detailed", "criteria=planning", "fault.bus=2", "fault.trip=[1-2]", "fault.duration_s=0.1")
 WINDOW_ALONE = "certify.window_factor=1"
@@ -51,3 +53,17 @@ def test_rounding_is_no_swing_in_a_long_float32_run():
     with Evaluator(study, BackendSpec("cpu")) as evaluator:
         ratio = evaluator.evaluate(np.array([746.3, 525.6, 770.8])).figures[0, 0]
     assert ratio == pytest.approx(0.0464, abs=0.01)  # ANDES's eigenvalue
+
+
+def test_float64_has_the_say_where_float32_fails_the_long_runs_damping(monkeypatch):
+    study = load_study("system=kundur", "model=detailed", "criteria=planning", "criteria.damping.ratio=0.02")
+    with LongRun(study, BackendSpec("cpu"), 2) as long_run:
+        damping = long_run.checks.of(Damping)
+        measure = damping.measure
+        monkeypatch.setattr(damping, "measure", lambda runs: (measure(runs)[0] - 9, measure(runs)[1]))
+        assert long_run.passes(study.base_dispatch)[0]
+    stricter = load_study(
+        "system=kundur", "model=detailed", "criteria=planning", "criteria.damping.ratio=0.06"
+    )
+    with LongRun(stricter, BackendSpec("cpu"), 2) as long_run:
+        assert not long_run.passes(study.base_dispatch)[0]

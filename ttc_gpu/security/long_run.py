@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ttc_gpu.arrays import Flags, Floats, put, take
+from ttc_gpu.criteria.damping import Damping
 from ttc_gpu.engine import BackendSpec, Batches, Status
 from ttc_gpu.security.evaluation import Evaluation, Prefault
 from ttc_gpu.security.evaluator import Evaluator
@@ -27,6 +28,26 @@ class LongRun(Evaluator):
     def __init__(self, study: Study, backend: BackendSpec, window_factor: float) -> None:
         self.window_s = window_factor * study.criteria.window_s
         super().__init__(study.with_window(self.window_s), backend)
+        self._precise: Evaluator | None = None
+        if self.checks.of(Damping).columns and self.engine.spec.dtype == "float32":
+            spec = self.engine.spec
+            self._precise = Evaluator(
+                self.study, BackendSpec("cpu", "float64", spec.step_s, threads=spec.threads)
+            )
+
+    def _after(self, prefault: Prefault, keep_margins: bool) -> Evaluation:
+        """Late in a run, float32's rounding stirs slow swings that are not there, so float64 has the say."""
+        evaluation = super()._after(prefault, keep_margins)
+        of_damping = evaluation.binding == self.checks.span(self.checks.of(Damping)).start
+        if self._precise and len(rows := np.flatnonzero(of_damping & ~evaluation.secure)):
+            evaluation = take(evaluation, np.arange(len(evaluation)))  # some of its arrays are the caller's
+            put(evaluation, rows, self._precise._after(take(prefault, rows), keep_margins))
+        return evaluation
+
+    def close(self) -> None:
+        super().close()
+        if self._precise:
+            self._precise.close()
 
     def passes(self, x: Floats) -> Flags:
         """Under every contingency."""
