@@ -7,6 +7,8 @@ import pytest
 import ttc_gpu
 from ttc_gpu import BackendSpec, Evaluator, InputError
 from ttc_gpu.config import load_config
+from ttc_gpu.criteria.checks import checks_of
+from ttc_gpu.criteria.start_range import StartRange
 from ttc_gpu.engine import Status
 from ttc_gpu.security.binding import NO_ROOM, unit_outputs
 from ttc_gpu.security.columns import binding_names
@@ -134,3 +136,9 @@ def test_a_study_may_choose_its_criteria_and_the_command_line_wins(tmp_path):
     for text in ("criteria: planing", "criteria: {dampin: 1}", "criteria: [planning]"):
         with pytest.raises(InputError, match=r"system.criteria"):
             config(text)
+
+
+def test_a_limit_on_mvar_is_named_as_one():
+    study = ttc_gpu.load_study("system=ieee39_wind", "model=detailed")
+    names = {column.check: column.where for column in checks_of(study).of(StartRange).device_limits}
+    assert " QM" in names["inverter Mvar"] and "SEXS" in names["exciter limit"] and "start range" in names

@@ -10,7 +10,9 @@ from ttc_gpu.criteria.base import (
     When,
 )
 from ttc_gpu.criteria.simulation import NO_SIMULATION
+from ttc_gpu.dynamics.capability import OF_INVERTERS
 from ttc_gpu.engine import Status
+from ttc_gpu.models.program import Limit
 from ttc_gpu.study.study import Study
 
 
@@ -22,7 +24,15 @@ class StartRange(SwingCriterion):
         self.columns = [Column(check, "", When.START)]
         limits = model.devices.program.limits if model.detailed and model.devices else []
         # One of these is named in place of the column, by Swing.start_limit.
-        self.device_limits = [Column(check, f"of {limit.name}", When.START) for limit in limits]
+        self.device_limits = [self._column(check, limit) for limit in limits]
+
+    def _column(self, check: str, limit: Limit) -> Column:
+        """With MW ranges cut, a limit on Mvar or on the field is named as the plant's own limit."""
+        if self.study.range_limits and limit.role == "exciter":
+            check = "exciter limit"
+        elif self.study.range_limits and limit.role in OF_INVERTERS and limit.parameter in ("QMAX", "QMIN"):
+            check = "inverter Mvar"
+        return Column(check, f"of {limit.name}", When.START)
 
     def measure(self, runs: Swings) -> tuple[Floats, dict[str, Floats]]:
         swing = runs.swing
