@@ -14,7 +14,9 @@ def test_n_minus_1_lists_what_it_sets_aside():
     whole = load_study("fault=n1")
     assert len(whole.model.faults) == 2 * 46 and "16-19: 680.0 MW and 1,140.0 MW of" in whole.notices[0]
     study = load_study("fault=n1", "fault.islands=lose_generators")
-    assert len(study.model.faults) == 2 * (46 - 3) and len(study.notices) == 3
+    *set_aside, lost = study.notices
+    assert len(study.model.faults) == 2 * (46 - 3) and len(set_aside) == 3
+    assert "trip 20-34: 0.0 MW and 508.0 MW of generation" in lost
     assert sum(bool(fault.trip_generators) for fault in study.model.faults) == 2 * 8
     assert len(load_study("fault=n1", "fault.islands=set_aside").notices) == 11
     assert any("16-19 islands bus 19, 20, 33, 34" in notice for notice in study.notices)
