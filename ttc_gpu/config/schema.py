@@ -197,8 +197,8 @@ class RunConfig(DynamicsSpec):
 
     def __post_init__(self) -> None:
         self.polish.count(self.evaluations)
-        if self.model not in ("classical", "detailed"):
-            raise InputError(f"model: must be classical or detailed, not {self.model!r}")
+        if self.model not in ("steady", "classical", "detailed"):
+            raise InputError(f"model: must be steady, classical or detailed, not {self.model!r}")
         if self.existing_violations not in ("fail", "allow"):
             raise InputError(f"existing_violations: must be fail or allow, not {self.existing_violations!r}")
         if self.shaft not in ("andes", "psse"):

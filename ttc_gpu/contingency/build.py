@@ -37,6 +37,7 @@ def build_contingencies(
     subsystems: Subsystems | None = None,
     may_be_nothing: bool = False,
     flowgates: Sequence[Flowgate] = (),
+    steady: bool = False,
 ) -> tuple[tuple[Contingency, ...], list[str]]:
     """With notices of what is estimated, unused or set aside. `ties` are the corridors' branches."""
     _validate(spec, may_be_nothing)

@@ -38,9 +38,14 @@ class Checks:
     """The steady columns come first, so a matrix of those alone takes the same indices."""
 
     def __init__(self, study: Study, engine: Engine | None = None) -> None:
-        self.study, self.criteria = study, [kind(study) for kind in CRITERIA]
-        for criterion in self.criteria:
+        self.study, self._every = study, [kind(study) for kind in CRITERIA]
+        for criterion in self._every:
             criterion.engine = engine
+            if study.model.steady and isinstance(criterion, SwingCriterion):
+                criterion.columns = []
+        self.criteria = [
+            each for each in self._every if isinstance(each, SteadyCriterion) or not study.model.steady
+        ]
         self._steady = [each for each in self.criteria if each.columns and isinstance(each, SteadyCriterion)]
         self._swing = [each for each in self.criteria if each.columns and isinstance(each, SwingCriterion)]
         active: list[Criterion] = [*self._steady, *self._swing]
@@ -55,19 +60,21 @@ class Checks:
 
         # A binding is a column, or a more exact cause that stands for one.
         limits = self.of(StartRange).device_limits
-        self.named = (*self.columns, *limits, NO_NETWORK)
-        causes = [self._first[StartRange]] * len(limits) + [self._first[Simulation]]
-        self.column_of = np.r_[: len(self.columns), causes]
+        self._of_the_run = [self._first[kind] for kind in (Simulation, StartRange, RotorAngle) if self._swing]
+        self.named, self.column_of = self.columns, np.arange(len(self.columns))
+        if self._swing:
+            self.named = (*self.columns, *limits, NO_NETWORK)
+            causes = [self._first[StartRange]] * len(limits) + [self._first[Simulation]]
+            self.column_of = np.r_[self.column_of, causes]
 
         self.before_fault = self.when(When.BEFORE)[: self.steady_count]
         self.names_before_fault = [str(self.columns[n]) for n in np.flatnonzero(self.before_fault)]
         self.of_the_solver = np.array([owner.OF_THE_SOLVER for owner in self._owners])
         self._summed = np.flatnonzero([owner.COUNTS is Counts.EACH for owner in self._owners])
         self._worst, self._bounded = self._spans(Counts.WORST), self._spans(Counts.BOUNDED)
-        self._of_the_run = [self._first[kind] for kind in (Simulation, StartRange, RotorAngle)]
 
     def of(self, kind: type[Kind]) -> Kind:
-        return next(criterion for criterion in self.criteria if isinstance(criterion, kind))
+        return next(criterion for criterion in self._every if isinstance(criterion, kind))
 
     def owner(self, binding: int) -> Criterion:
         return self._owners[self.column_of[binding]]
@@ -102,6 +109,14 @@ class Checks:
         margins[unsolved] = np.inf
         margins[unsolved, self._first[Convergence]] = NO_POWER_FLOW
         return margins
+
+    def judge_steady(self, margins: Floats) -> Verdicts:
+        """Of rows that have no swing."""
+        binding, unmeasured = margins.argmin(axis=1), np.full(len(margins), np.inf)
+        least, after = margins[np.arange(len(margins)), binding], margins[:, ~self.before_fault].min(axis=1)
+        return Verdicts(
+            margins, np.abs(np.minimum(margins, 0).sum(axis=1)), least, binding, unmeasured, after, {}
+        )
 
     def judge(self, steady: Floats, runs: Swings) -> Verdicts:
         measured, swing = [criterion.measure(runs) for criterion in self._swing], runs.swing
@@ -158,8 +173,8 @@ class Checks:
     def names(self, binding: Ints, machines: Ints) -> tuple[np.ndarray, np.ndarray]:
         """For each row, the binding check, and the same with its bus, machines or branch."""
         kinds, names = self._texts[0][binding], self._texts[1][binding]
-        of_angle = binding == self._first[RotorAngle]
-        names[of_angle] = self.of(RotorAngle).between(machines[of_angle])
+        if (of_angle := binding == self._first.get(RotorAngle, -1)).any():
+            names[of_angle] = self.of(RotorAngle).between(machines[of_angle])
         return kinds, names
 
     @cached_property

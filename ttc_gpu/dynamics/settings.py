@@ -22,7 +22,7 @@ class MotorSpec:
 class DynamicsSpec:
     """Its keys stand at the top of a config."""
 
-    model: str = "classical"  # or detailed: the models of the dyr file
+    model: str = "classical"  # or detailed, the models of the dyr file; or steady, for power flows alone
     load_model: Any = (
         "impedance"  # current, power, or shares: {impedance:, current:, power:, motor:, q: {...}}
     )

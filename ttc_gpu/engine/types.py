@@ -80,6 +80,7 @@ class Model:
     frequency_sample_s: float | None = None  # None unless frequency is monitored; longer than any step
     monitors: dict[str, Monitor] = field(default_factory=dict)  # of bus voltages, by name
     outage_mvar_limits: Floats | None = None  # as mvar_limits, and in their place after the outage
+    steady: bool = False  # power flows alone: no swing is run, and no machine is needed
 
     @property
     def watches_more(self) -> bool:

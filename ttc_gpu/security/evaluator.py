@@ -234,10 +234,32 @@ class Evaluator:
 
     @np.errstate(all="ignore")
     def _after(self, prefault: Prefault, keep_margins: bool) -> Evaluation:
+        if self.study.model.steady:
+            return self._unswung(prefault, keep_margins)
         return self._judged(prefault, self._simulate(prefault.cases, prefault.intact), keep_margins)
+
+    def _unswung(self, prefault: Prefault, keep_margins: bool) -> Evaluation:
+        verdicts, rows = self.checks.judge_steady(prefault.margins), len(prefault)
+        return Evaluation(
+            x=prefault.x,
+            flows_mw=prefault.flows_mw,
+            **{name: np.full(rows, np.nan) for name in ("angle_spread_deg", "slip_s", "dip_s", "eta")},
+            violation=verdicts.violation,
+            margin=verdicts.margin,
+            binding=verdicts.binding,
+            machines=np.zeros((rows, 2), dtype=np.int64),
+            status=np.full(rows, Status.NOT_RUN.value),
+            fault=prefault.cases.fault,
+            transient_margin=verdicts.transient_margin,
+            fault_margin=verdicts.fault_margin,
+            simulations=np.zeros(rows, dtype=np.int64),
+            margins=verdicts.margins if keep_margins else None,
+        )
 
     @np.errstate(all="ignore")
     def _judged(self, prefault: Prefault, swing: Swing, keep_margins: bool) -> Evaluation:
+        if self.study.model.steady:
+            return self._unswung(prefault, keep_margins)
         fault = prefault.cases.fault
         verdicts, names = self.checks.judge(prefault.margins, Swings(swing, fault)), self.checks.figure_names
         figures = verdicts.figures
@@ -262,7 +284,7 @@ class Evaluator:
         )
 
     def _simulate(self, cases: Cases, intact: Solution) -> Swing:
-        wanted = intact.converged
+        wanted = intact.converged & (not self.study.model.steady)
         if wanted.all():
             return self.engine.transient(cases, intact)
         swing = Swing.unrun(self.study.model, len(cases))

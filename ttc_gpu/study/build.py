@@ -55,7 +55,9 @@ def build_study(
     """
     dynamics = dynamics or DynamicsSpec()
     detailed = dynamics.model == "detailed"
-    if for_curves or (detailed and _has_inverters(grid, system)):
+    if dynamics.model == "steady":
+        least, machines = 0, ""
+    elif for_curves or (detailed and _has_inverters(grid, system)):
         least, machines = 1, "a machine"
     else:
         least, machines = 2, "two machines or more"
@@ -75,7 +77,14 @@ def build_study(
     )
     ties = sorted({int(branch) for corridor in corridors for branch in corridor.branches})
     faults, of_faults = build_contingencies(
-        whole, fault, ties, criteria.window_s, subsystems, may_be_nothing=for_curves, flowgates=mon.flowgates
+        whole,
+        fault,
+        ties,
+        criteria.window_s,
+        subsystems,
+        for_curves,
+        mon.flowgates,
+        dynamics.model == "steady",
     )
     faults, excluded, of_excluded = excluding(whole, system.exclude, faults)
     limits = build_limits(grid, system.limits, criteria.outage.rating, mon)
@@ -168,7 +177,11 @@ def build_model(
         mvar_limits=limits.switching,
         outage_mvar_limits=limits.mvar if system.limits.outage_mvar == "limited" else None,
     )
-    model, own = equipped(criteria.watch(model, limits), dynamics, as_devices, stacks)
+    model, own = criteria.watch(model, limits), list[str]()
+    if dynamics.model == "steady":
+        model = replace(model, steady=True)
+    else:
+        model, own = equipped(model, dynamics, as_devices, stacks)
     notices = [
         notice for notice in grid.notices if not (model.detailed and kind_of(notice) is Kind.CLASSICAL)
     ]

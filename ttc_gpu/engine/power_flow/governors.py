@@ -146,4 +146,6 @@ def _weights(model: Model) -> Floats:
 
 
 def _by_rating(grid: Grid) -> Floats:
-    return grid.generators.rating * np.isin(np.arange(len(grid.generators)), grid.machines.generator)
+    """Of the machines, or of every unit where there are no dynamic data."""
+    is_machine = np.isin(np.arange(len(grid.generators)), grid.machines.generator)
+    return grid.generators.rating * (is_machine if is_machine.any() else producing(grid))
