@@ -88,6 +88,8 @@ class InverterShare:
 
     def fault(self, fault: Fault) -> Fault:
         """A unit that is lost takes its inverter along."""
+        if not len(self.picked):
+            return fault
 
         def with_inverters(units: tuple[int, ...]) -> tuple[int, ...]:
             return (*units, *self.inverters[np.isin(self.picked, units)].tolist())
