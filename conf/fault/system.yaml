@@ -31,3 +31,4 @@ duration_cycles: ${system.fault.duration_cycles}
 far_cycles: ${system.fault.far_cycles}
 stuck_cycles: ${system.fault.stuck_cycles}
 reclose_cycles: ${system.fault.reclose_cycles}
+n1_generators: ${system.fault.n1_generators}

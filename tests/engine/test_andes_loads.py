@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ttc_gpu import Evaluator, InputError, load_study
-from ttc_gpu.contingency.islands import connected
+from ttc_gpu.contingency.islands import Islands
 from ttc_gpu.criteria.registry import CriteriaSpec
 from ttc_gpu.dynamics.case import read_case
 from ttc_gpu.dynamics.settings import DynamicsSpec, MotorSpec
@@ -110,8 +110,8 @@ def losses():
         "load": replace(SHORT, trip_loads=(5,)),
         "plant": Fault("", np.inf, 0.0, bus=0, trip_generators=tuple(small().units_at(6))),
         "machine": replace(SHORT, trip_generators=tuple(small().units_at(2))),
-        "island": connected(small(), replace(SHORT, trip=(2,)), "lose"),
-        "slack": connected(small(), replace(SHORT, trip=(0,)), "lose"),
+        "island": Islands(small(), "lose").connected(replace(SHORT, trip=(2,))),
+        "slack": Islands(small(), "lose").connected(replace(SHORT, trip=(0,))),
     }
 
 

@@ -12,7 +12,7 @@ import ttc_gpu
 from ttc_gpu import BackendSpec, Evaluator, InputError, load_study
 from ttc_gpu.arrays import take
 from ttc_gpu.contingency.build import build_contingencies
-from ttc_gpu.contingency.islands import connected
+from ttc_gpu.contingency.islands import Islands
 from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.criteria.registry import CriteriaSpec
 from ttc_gpu.dynamics.devices import equipped
@@ -197,7 +197,7 @@ def test_a_dead_line_draws_nothing():
     )
     opened = Fault("", 1.0, 0.0, trip=(line,), bus=0)
     network = Network.of(
-        replace(load_study().model, grid=grid, faults=(connected(grid, opened, "lose"), opened))
+        replace(load_study().model, grid=grid, faults=(Islands(grid, "lose").connected(opened), opened))
     )
     hanging, truly_open = np.zeros((2, 39, 39), dtype=complex)
     hanging[network.rows, network.columns], truly_open[network.rows, network.columns] = network.cleared

@@ -77,6 +77,8 @@ def _as_released(config: RunConfig, stored: Mapping[str, Any]) -> RunConfig:
     """Where a key is newer than the file, the value that means what the file's release did."""
     if "islands" not in stored["fault"]:
         config = replace(config, fault=replace(config.fault, islands="set_aside"))
+    if "n1_generators" not in stored["fault"]:
+        config = replace(config, fault=replace(config.fault, n1_generators=False))
     if "outage_mvar" not in (stored["system"].get("limits") or {}):
         system = replace(config.system, limits=replace(config.system.limits, outage_mvar="unlimited"))
         fault = without(config.fault, *OF_ONE_FAULT, "trip") if is_listed(config.fault) else config.fault

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ttc_gpu.contingency.timeline import Switching, both_ends
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.validate import list_buses
@@ -25,8 +23,8 @@ def branches_of(grid: Grid, names: Sequence[str]) -> list[int]:
 
 def parallel_to(grid: Grid, branches: Sequence[int]) -> list[int]:
     """The other circuits between the same buses."""
-    ends = np.sort([grid.branches.from_bus, grid.branches.to_bus], axis=0).T
-    circuits = (np.flatnonzero((ends == ends[branch]).all(axis=1)).tolist() for branch in branches)
+    ends = ((grid.branches.from_bus[branch], grid.branches.to_bus[branch]) for branch in branches)
+    circuits = (sorted({*grid.branches_at[a]} & {*grid.branches_at[b]}) for a, b in ends)
     return list(
         dict.fromkeys(
             other for own, group in zip(branches, circuits, strict=True) for other in group if other != own

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isclose
 
-import numpy as np
-
 from ttc_gpu.contingency.actions import ACTIONS
 from ttc_gpu.contingency.islands import island_of
 from ttc_gpu.contingency.settings import FaultSpec
@@ -34,13 +32,13 @@ def _inner_buses(grid: Grid, spec: FaultSpec, trip: Sequence[int]) -> set[int]:
     """Taps and star points: the outage leaves them dead, and they join other buses by branches that trip."""
     with naming("fault.trip_buses"):
         lost = [*map(grid.bus, spec.trip_buses)]
-    at_lost = np.isin(grid.branches.from_bus, lost) | np.isin(grid.branches.to_bus, lost)
-    dead = island_of(grid, Stage(0.0, trip=(*trip, *np.flatnonzero(at_lost).tolist())))
+    at_lost = [branch for bus in lost for branch in grid.branches_at[bus]]
+    dead = island_of(grid, Stage(0.0, trip=(*trip, *at_lost)))
 
     def joined(bus: int) -> set[int]:
         return {bus_of(grid, (branch, 1 - side)) for branch, side in ends_at(grid, bus, trip)}
 
-    return {bus for bus in dead.tolist() if len(joined(bus)) > 1 and bus not in grid.generators.bus}
+    return {bus for bus in dead.tolist() if len(joined(bus)) > 1 and not grid.generators_at[bus]}
 
 
 def _zone(grid: Grid, faulted: int, trip: Sequence[int], taps: set[int]) -> tuple[list[int], list[int]]:

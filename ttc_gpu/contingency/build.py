@@ -2,30 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 
-import numpy as np
-
-from ttc_gpu.contingency.breakers import Breakers, breakers_of
-from ttc_gpu.contingency.events import events_of, short_of, tripped
-from ttc_gpu.contingency.ground_faults import ESTIMATED
-from ttc_gpu.contingency.islands import connected, islanding_words
-from ttc_gpu.contingency.keys import given_among, has_short, in_seconds, is_listed, is_nothing
+from ttc_gpu.contingency.builder import Builder
+from ttc_gpu.contingency.islands import Islands
+from ttc_gpu.contingency.keys import given_among, has_short, is_listed, is_nothing
 from ttc_gpu.contingency.lists import Entry, entries_of, entry_of
-from ttc_gpu.contingency.names import name_of, named_apart
+from ttc_gpu.contingency.names import named_apart
 from ttc_gpu.contingency.settings import FaultSpec
-from ttc_gpu.contingency.timeline import contingency_of
+from ttc_gpu.contingency.steady import INTACT, OF_THE_SWING, changes_nothing, unused_keys
 from ttc_gpu.engine import Contingency, Stage
 from ttc_gpu.engine.contingency import NO_EVENT
 from ttc_gpu.errors import InputError
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.draft import listed
-from ttc_gpu.grid.lists.adjustments import Adjustments
 from ttc_gpu.grid.lists.mon_file import Flowgate
 from ttc_gpu.grid.lists.sub_file import Subsystems
-from ttc_gpu.grid.validate import list_buses
-from ttc_gpu.text import naming
 from ttc_gpu.validation import require
 
 
@@ -39,47 +31,85 @@ def build_contingencies(
     flowgates: Sequence[Flowgate] = (),
     steady: bool = False,
 ) -> tuple[tuple[Contingency, ...], list[str]]:
-    """With notices of what is estimated, unused or set aside. `ties` are the corridors' branches."""
+    """With notices of what is estimated, unused or set aside. `ties` are the corridors' branches.
+
+    For a `steady` study, each is an outage alone, and stands once.
+    """
     _validate(spec, may_be_nothing)
     notices: list[str] = []
     if is_listed(spec):
-        entries = entries_of(grid, spec, ties, subsystems or Subsystems(grid), notices)
+        entries = entries_of(grid, spec, ties, subsystems or Subsystems(grid), notices, steady)
     else:
         entries = [Entry("", "", spec)]
-    built = [
-        (entry.label, each) for entry in entries for each in _contingencies(grid, entry, window_s, notices)
-    ]
-    studied: dict[Contingency, Contingency] = {}
+    builder = Builder(grid, Islands(grid, spec.islands, steady), window_s, steady, notices)
+    built = [(entry, each) for entry in entries for each in builder.contingencies(entry)]
+    studied, step_ups = _Distinct(steady), set[tuple[Stage, ...]]()
     set_aside: dict[object, str] = {e.place: f"{e.label}: {e.set_aside}" for e in entries if e.set_aside}
-    for label, contingency in built:
-        if usable := connected(grid, contingency, spec.islands):
-            studied.setdefault(replace(usable, name=label), usable)
-        else:
-            cause = islanding_words(grid, contingency, spec.islands)
+    for entry, contingency in built:
+        if not (usable := builder.usable(contingency)):
+            cause = builder.islands.cause(contingency)
             require(is_listed(spec), f"fault.trip: {cause}")
-            set_aside[label, contingency.trip] = f"{label}: {cause}" if label else cause
-    if set_aside and not studied:
+            label = entry.label
+            set_aside[label, contingency.trip or cause] = f"{label}: {cause}" if label else cause
+        elif not (entry.is_unit and usable.stages in step_ups):
+            studied.add(entry.label, usable)
+            if len(usable.dead_buses) == 1 and usable.trip_generators:
+                step_ups.add(_as_unit_trip(usable))
+    if set_aside and not studied.kept:
         every = "islands the grid" if built else "is set aside"
         raise InputError(f"fault: every outage {every}; {next(iter(set_aside.values()))}")
-    notices += _unused(spec, [entry.spec for entry in entries]) + _reclosed(grid, [each for _, each in built])
-    notices += [each.remark for each in studied.values() if each.remark]
+    kept = [*studied.kept.values()]
+    if steady:
+        notices += unused_keys(spec, {key for entry in entries for key in entry.given}) + studied.notices()
+    notices += _unused(spec, [entry.spec for entry in entries], steady) + _reclosed(
+        grid, [each for _, each in built]
+    )
+    notices += [each.remark for each in kept if each.remark]
     notices += [f"Set aside, and NOT studied: {cause}" for cause in set_aside.values()]
-    contingencies = _with_flowgates(grid, spec, list(studied.values()), flowgates, window_s, notices)
-    if not studied:
+    contingencies = _with_flowgates(builder, spec, list(kept), flowgates)
+    if not kept:
         checked = "the flowgates' outages are" if contingencies else "the intact grid is"
         notices.append(
             f"No contingency of the list changes anything, so they are NOT run: only {checked} checked"
         )
-    return named_apart(contingencies or [NO_EVENT]), list(dict.fromkeys(notices))
+    return named_apart(contingencies or [NO_EVENT], steady), list(dict.fromkeys(notices))
+
+
+class _Distinct:
+    """Of the contingencies that are the same, the first. In a swing, the user's labels keep them apart."""
+
+    def __init__(self, steady: bool) -> None:
+        self._steady, self.kept = steady, dict[object, Contingency]()
+        self._merged, self._idle = list[str](), list[str]()
+
+    def add(self, label: str, contingency: Contingency) -> None:
+        if not self._steady:
+            self.kept.setdefault((label, contingency.stages, contingency.short_circuits), contingency)
+            return
+        if changes_nothing(contingency):
+            self._idle.append(contingency.name or "a short circuit with no trip")
+            contingency = replace(contingency, name=label or INTACT)
+        first = self.kept.setdefault(contingency.stages, contingency)
+        if contingency.name not in (first.name, *first.aliases):
+            self.kept[contingency.stages] = replace(first, aliases=(*first.aliases, contingency.name))
+            if label:
+                self._merged.append(f"{label} (as {first.name})")
+
+    def notices(self) -> list[str]:
+        named = {
+            "The same outage as another entry, and so studied under that one's name": self._merged,
+            "Nothing is out of service at its end, so under model=steady it is the intact grid": self._idle,
+        }
+        return [f"{what}: {listed(list(dict.fromkeys(names)))}" for what, names in named.items() if names]
+
+
+def _as_unit_trip(contingency: Contingency) -> tuple[Stage, ...]:
+    """With the dead bus alive. Where that takes no load or shunt along, the grid sees only a unit's trip."""
+    return tuple(replace(stage, dead_buses=(), without_slack=False) for stage in contingency.stages)
 
 
 def _with_flowgates(
-    grid: Grid,
-    spec: FaultSpec,
-    contingencies: list[Contingency],
-    flowgates: Sequence[Flowgate],
-    window_s: float,
-    notices: list[str],
+    builder: Builder, spec: FaultSpec, contingencies: list[Contingency], flowgates: Sequence[Flowgate]
 ) -> list[Contingency]:
     """A flowgate goes to each contingency that ends in its outage, and to that outage as the mon file has it.
 
@@ -92,12 +122,12 @@ def _with_flowgates(
     places = defaultdict[Stage, list[int]](list)
     for n, each in enumerate(contingencies if flowgates else ()):
         places[outage(each)].append(n)
-    added = []
+    added, notices = [], builder.notices
     for flowgate in (each for each in flowgates if each.outage):
         entry = entry_of(flowgate, spec)
-        built = _contingencies(grid, entry, window_s, notices)
-        if not (built and (usable := connected(grid, built[0], spec.islands))):
-            cause = entry.set_aside or islanding_words(grid, built[0], spec.islands)
+        built = builder.contingencies(entry)
+        if not (built and (usable := builder.usable(built[0]))):
+            cause = entry.set_aside or builder.islands.cause(built[0])
             notices.append(f"Set aside, and NOT studied: {entry.label}: {cause}")
             continue
         own = places[outage(usable)]
@@ -128,53 +158,7 @@ def _validate(spec: FaultSpec, may_be_nothing: bool) -> None:
     require(may_be_nothing or not is_nothing(spec), "fault: give either bus or line, or something to trip")
 
 
-def _contingencies(grid: Grid, entry: Entry, window_s: float, notices: list[str]) -> list[Contingency]:
-    """One, unless it is set aside, or the keys leave it open which end of a line is the near one."""
-    if entry.set_aside:
-        return []
-    with naming(entry.place) if entry.place else nullcontext():
-        spec = in_seconds(entry.spec, grid.frequency_hz)
-        if spec.far_s is None and spec.stuck_s is None:
-            return [_contingency(grid, spec, entry.adjustments, None, window_s, notices)]
-        ways = breakers_of(grid, spec, short_of(grid, spec), tripped(grid, spec))
-        built = [_contingency(grid, spec, entry.adjustments, way, window_s, notices) for way in ways]
-    if len(ways) == 1:
-        return built
-    ends = (
-        f"near end at bus {grid.buses.ids[way.near]} and far end at {list_buses(grid, way.far)}"
-        for way in ways
-    )
-    return [replace(each, name=f"{each.name}, {words}") for each, words in zip(built, ends, strict=True)]
-
-
-def _contingency(
-    grid: Grid,
-    spec: FaultSpec,
-    adjustments: Adjustments | None,
-    breakers: Breakers | None,
-    window_s: float,
-    notices: list[str],
-) -> Contingency:
-    contingency = contingency_of(grid, events_of(grid, spec, breakers, notices, adjustments))
-    cause = (
-        "events: the last switching must come" if contingency.timeline else "duration_s: the fault must clear"
-    )
-    require(
-        spec.start_s + contingency.stages[-1].at_s < window_s,
-        f"fault.{cause} before the window ends at {window_s:g} s",
-    )
-    lost = contingency.trip_generators
-    require(
-        not lost or np.setdiff1d(grid.machines.generator, lost).size,
-        "fault.trip_generators: no machine would be left",
-    )
-    shorts = [vars(spec), *spec.events] if has_short(spec) else spec.events
-    estimated = any(keys.get("kind") == "slg" and keys.get("slg_pu") is None for keys in shorts)
-    name = spec.name or name_of(grid, spec, contingency)
-    return replace(contingency, name=name, remark=ESTIMATED if estimated else "")
-
-
-def _unused(spec: FaultSpec, entries: Sequence[FaultSpec]) -> list[str]:
+def _unused(spec: FaultSpec, entries: Sequence[FaultSpec], steady: bool) -> list[str]:
     """Keys that were given, and that no contingency reads."""
     to_ground = [each for each in entries if each.kind == "slg" and has_short(each)]
     events = [event for each in entries for event in each.events]
@@ -190,6 +174,7 @@ def _unused(spec: FaultSpec, entries: Sequence[FaultSpec]) -> list[str]:
         for keys, (is_used, reason) in reasons.items()
         if not is_used
         for key in given_among(spec, *keys)
+        if not (steady and key in OF_THE_SWING)
     ]
 
 

@@ -84,8 +84,9 @@ def events_of(
         again = [replace(event, at_s=event.at_s + closed_s) for event in events if spec.reclose_fails]
         events += [Event(closed_s, Switching(closes=trip)), *again]
     for key, action in LOSSES.items():
-        with naming(f"fault.{key}"):
-            events.append(Event(cleared_s, action.switching(grid, getattr(spec, key))))
+        if names := getattr(spec, key):
+            with naming(f"fault.{key}"):
+                events.append(Event(cleared_s, action.switching(grid, names)))
     events.append(Event(cleared_s, Switching(adjustments=adjustments)))
     written: list[Event] = []
     for number, entry in enumerate(spec.events, 1):

@@ -1,7 +1,8 @@
 """The keys of one contingency and of one timed event, and their types."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
+from copy import copy
+from dataclasses import fields
 from math import isfinite
 from typing import Any, get_args, get_origin
 
@@ -12,10 +13,11 @@ from ttc_gpu.validation import require
 
 TIMES = ("duration", "far", "stuck", "reclose")  # each in seconds, or in cycles
 WHEN = ("at_s", "at_cycles", "after_s", "after_cycles")
-OF_THE_LIST = ("start_s", "each", "n1", "file", "at", "trips", "islands")
+OF_THE_LIST = ("start_s", "each", "n1", "file", "at", "trips", "islands", "n1_generators")
 OF_A_SHORT = ("bus", "line", "fraction", "x_pu", "kind", "slg_pu", "z0_ratio")
 # With `trip`, these say which fault. A list says that itself.
 OF_ONE_FAULT = ("name", "bus", "line", "fraction")
+DEFAULTS = FaultSpec()
 
 
 def _events(given: Any) -> list[Any]:
@@ -56,17 +58,25 @@ def has_short(spec: FaultSpec) -> bool:
 
 def without(spec: FaultSpec, *keys: str) -> FaultSpec:
     """With these keys at their defaults."""
-    return replace(spec, **{key: getattr(FaultSpec(), key) for key in keys})
+    return changed(spec, {key: copy(getattr(DEFAULTS, key)) for key in given_among(spec, *keys)})
+
+
+def changed(spec: FaultSpec, keys: Mapping[str, Any]) -> FaultSpec:
+    """As `dataclasses.replace`, which took a third of the time of building a long list."""
+    new = object.__new__(FaultSpec)
+    vars(new).update(vars(spec), **keys)
+    return new
 
 
 def given_among(spec: FaultSpec, *keys: str) -> list[str]:
-    return [key for key in keys if getattr(spec, key) != getattr(FaultSpec(), key)]
+    return [key for key in keys if getattr(spec, key) != getattr(DEFAULTS, key)]
 
 
 def typed(entry: Mapping[str, Any], kinds: Mapping[str, Callable[..., Any]]) -> dict[str, Any]:
     own: dict[str, Any] = {}
     for key, value in entry.items():
-        require(key in kinds, f"unknown key {key}{nearest(key, kinds)}")
+        if key not in kinds:
+            raise InputError(f"unknown key {key}{nearest(key, kinds)}")
         require(
             kinds[key] is not bool or isinstance(value, bool), f"{key}: must be true or false, not {value!r}"
         )
@@ -81,7 +91,7 @@ def typed(entry: Mapping[str, Any], kinds: Mapping[str, Callable[..., Any]]) -> 
 
 
 def in_seconds(spec: FaultSpec, frequency_hz: float) -> FaultSpec:
-    changed: dict[str, Any] = {}
+    times: dict[str, Any] = {}
     for name in TIMES:
         cycles = getattr(spec, f"{name}_cycles")
         key, given = (
@@ -90,5 +100,5 @@ def in_seconds(spec: FaultSpec, frequency_hz: float) -> FaultSpec:
         require(
             given is None or (isfinite(given) and given >= 0), f"fault.{key}: must be 0 or more, not {given}"
         )
-        changed |= {f"{name}_s": given if cycles is None else cycles / frequency_hz, f"{name}_cycles": None}
-    return replace(spec, **changed)
+        times |= {f"{name}_s": given if cycles is None else cycles / frequency_hz, f"{name}_cycles": None}
+    return changed(spec, times)

@@ -6,17 +6,19 @@ one there, but what both trip or lose adds up.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ttc_gpu.contingency.actions import OUTAGES, branches_of, parallel_to
 from ttc_gpu.contingency.breakers import ends_at
 from ttc_gpu.contingency.keys import (
+    DEFAULTS,
     ENTRY_KEYS,
     OF_ONE_FAULT,
     OF_THE_LIST,
     TIMES,
+    changed,
     given_among,
     has_short,
     is_nothing,
@@ -24,6 +26,7 @@ from ttc_gpu.contingency.keys import (
     typed,
     without,
 )
+from ttc_gpu.contingency.names import outage_name
 from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.contingency.table import read_table
 from ttc_gpu.grid import Grid
@@ -31,12 +34,14 @@ from ttc_gpu.grid.draft import listed
 from ttc_gpu.grid.lists.adjustments import Adjustments
 from ttc_gpu.grid.lists.con_block import ADJUSTMENTS, SET_ASIDE
 from ttc_gpu.grid.lists.con_file import read_con
+from ttc_gpu.grid.lists.dispatch_block import producing
 from ttc_gpu.grid.lists.mon_file import Flowgate
 from ttc_gpu.grid.lists.sub_file import Subsystems
 from ttc_gpu.text import naming
 from ttc_gpu.validation import require
 
-MOST_CONTINGENCIES = 20_000
+MOST_CONTINGENCIES = 200_000
+OF_UNITS = "fault.n1_generators"
 TABLES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
 ADDING = (*OUTAGES, "events")
 FAR, STUCK = ("far_s", "far_cycles"), ("stuck_s", "stuck_cycles", "stuck_trip")
@@ -50,20 +55,31 @@ class Entry:
     spec: FaultSpec
     adjustments: Adjustments | None = None
     set_aside: str = ""  # why it cannot be run
+    given: tuple[str, ...] = ()  # the keys that the user wrote in it
+    is_unit: bool = False  # N-1's loss of one unit
 
 
 def entries_of(
-    grid: Grid, spec: FaultSpec, ties: Sequence[int], subsystems: Subsystems, notices: list[str]
+    grid: Grid,
+    spec: FaultSpec,
+    ties: Sequence[int],
+    subsystems: Subsystems,
+    notices: list[str],
+    steady: bool = False,
 ) -> list[Entry]:
     require(spec.at and all(0 <= at <= 1 for at in spec.at), "fault.at: list fractions from 0 to 1")
     written = list(_written(grid, spec, ties, subsystems, notices))
+    units = _units(grid) if spec.n1 == "all" and spec.n1_generators else []
     require(
-        len(written) * len(spec.at) <= MOST_CONTINGENCIES,
+        len(written) * (1 if steady else len(spec.at)) + len(units) <= MOST_CONTINGENCIES,
         f"fault: more than the limit of {MOST_CONTINGENCIES:,} faults",
     )
     replaced = given_among(spec, *OF_ONE_FAULT, *(["trip"] if is_placed(spec) else []))
     shared = without(spec, *replaced, "each", "n1", "file")
     entries, unused = [], defaultdict(list)
+    written += [(OF_UNITS, unit, False) for unit in units]
+    may_be_idle = given_among(shared, *FAR, *STUCK, *RECLOSE, "double_circuit")
+    common = without(shared, *(key for key in OF_THE_LIST if key != "start_s"))
     for place, entry, from_file in written:
         if from_file and SET_ASIDE in entry:
             entries.append(Entry(place, entry["name"], shared, set_aside=entry[SET_ASIDE]))
@@ -71,12 +87,20 @@ def entries_of(
         adjustments = entry.pop(ADJUSTMENTS, None) if from_file else None
         with naming(place):
             keys = _keys(entry, spec.trips, adjusts=bool(adjustments))
-            for placed in _placed(grid, shared, keys, from_file or isinstance(entry, str)):
-                merged = _merged(shared, placed)
-                idle = [key for key in given_among(shared, *_idle(grid, merged)) if key not in placed]
-                entries.append(Entry(place, keys.get("name", ""), without(merged, *idle), adjustments))
+            places = _placed(grid, shared, keys, from_file or isinstance(entry, str))
+            label, is_unit = keys.get("name", ""), place == OF_UNITS
+            for placed in [places[0] | {"name": label}] if steady else places:
+                merged = _merged(common, placed)
+                idle = (
+                    [key for key in _idle(grid, merged) if key in may_be_idle and key not in placed]
+                    if may_be_idle
+                    else []
+                )
+                given = () if is_unit else tuple(keys)
+                entries.append(Entry(place, label, without(merged, *idle), adjustments, "", given, is_unit))
                 for key in idle:
-                    unused[key].append(placed.get("name") or (entry if isinstance(entry, str) else place))
+                    own = outage_name(merged) if is_unit else entry if isinstance(entry, str) else place
+                    unused[key].append(placed.get("name") or own)
     if replaced:
         notices.append(f"The list names its own faults, so fault.{', fault.'.join(replaced)} is NOT used")
     if not spec.trips and not all(isinstance(entry, str) for _, entry, _ in written):
@@ -121,6 +145,14 @@ def _written(
         yield "fault.n1", grid.branch_name(branch), False
 
 
+def _units(grid: Grid) -> list[dict[str, Any]]:
+    """As TPL-001's P1: a short circuit at each unit's bus, cleared by tripping that unit."""
+    return [
+        {"bus": grid.buses.ids[grid.generators.bus[unit]], "trip_generators": [grid.generator_name(unit)]}
+        for unit in producing(grid).nonzero()[0].tolist()
+    ]
+
+
 def _keys(entry: Any, trips: bool, adjusts: bool) -> dict[str, Any]:
     if isinstance(entry, str):
         return {"along": entry} | ({"trip": [entry]} if trips else {})
@@ -130,7 +162,7 @@ def _keys(entry: Any, trips: bool, adjusts: bool) -> dict[str, Any]:
     )
     keys = typed(entry, ENTRY_KEYS)
     require(
-        adjusts or not is_nothing(replace(FaultSpec(), **keys)),
+        adjusts or not is_nothing(changed(DEFAULTS, keys)),
         "fault: give either bus or line, or something to trip",
     )
     for name in TIMES:
@@ -173,7 +205,7 @@ def _merged(shared: FaultSpec, keys: dict[str, Any]) -> FaultSpec:
         for key in ADDING
         if keys.get(key)
     }
-    return without(replace(shared, **keys | added), *(key for key in OF_THE_LIST if key != "start_s"))
+    return changed(shared, keys | added)
 
 
 def _idle(grid: Grid, spec: FaultSpec) -> list[str]:

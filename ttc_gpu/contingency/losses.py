@@ -1,6 +1,7 @@
 """The load and the generation that each contingency loses."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -25,8 +26,17 @@ class Loss:
     generation_mw: float = 0.0  # of units and plants; a DC line is neither
 
 
+_KNOWN = WeakKeyDictionary[Model, list[Loss]]()
+
+
 def losses_of(model: Model) -> list[Loss]:
     """One for each of `model.faults`, at the case's own dispatch."""
+    if model not in _KNOWN:
+        _KNOWN[model] = _losses(model)
+    return list(_KNOWN[model])
+
+
+def _losses(model: Model) -> list[Loss]:
     grid, case, units = model.grid, Cases.base(model), producing(model.grid)
     p: Floats = case.gen_p
     vm: Floats = np.ones(case.load_p.shape)
@@ -39,12 +49,17 @@ def losses_of(model: Model) -> list[Loss]:
         p, vm = solved_outputs(grid, case, base), base.vm
     before, losses = Injections.of(grid, case, p, vm).drawn.real, [Loss()] * len(model.faults)
     for n, fault in enumerate(model.faults):
-        if fault.loses_power:
+        if fault.changes:
             after = Injections.of(grid, case, p, vm)
             after.change(grid, fault.stages[-1])
             after.lose(fault.stages[-1])
             lost = (before - after.drawn.real).sum(), ((p - after.p) * units).sum()
-            losses[n] = Loss(*(round(float(each) * grid.base_mva, 6) + 0.0 for each in lost))
+        elif fault.loses_power:
+            load = sum(before[0, bus] for bus in {*fault.trip_loads, *fault.dead_buses})
+            lost = load, sum(p[0, unit] for unit in fault.trip_generators if units[unit])
+        else:
+            continue
+        losses[n] = Loss(*(round(float(each) * grid.base_mva, 6) + 0.0 for each in lost))
     return losses
 
 

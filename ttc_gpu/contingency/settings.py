@@ -42,3 +42,4 @@ class FaultSpec:
     far_cycles: float | None = None
     stuck_cycles: float | None = None
     reclose_cycles: float | None = None
+    n1_generators: bool = True  # n1=all also loses each unit

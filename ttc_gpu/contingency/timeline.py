@@ -73,9 +73,8 @@ class _State:
         self.buses |= {*switching.buses}
         self.adjustments = switching.adjustments or self.adjustments
         for bus in self.buses:
-            touching = ((grid.branches.from_bus == bus) | (grid.branches.to_bus == bus)).nonzero()[0].tolist()
-            self.open_ends |= {*both_ends(touching)}
-            self.generators |= {*(grid.generators.bus == bus).nonzero()[0].tolist()}
+            self.open_ends |= {*both_ends(grid.branches_at[bus])}
+            self.generators |= {*grid.generators_at[bus]}
             self.loads |= {bus} if grid.buses.load_p[bus] or grid.buses.load_q[bus] else set()
 
     def live_shorts(self) -> dict[int, ShortCircuit]:
@@ -127,7 +126,7 @@ class _State:
     def _hanging(self, branch: int, closed: int, short: ShortCircuit | None) -> complex:
         if short and 0 < short.fraction < 1:
             return open_ended(faulted_two_port(self.grid, branch, short.fraction, short.x_pu), closed)
-        ports = two_ports(self.grid)[branch].copy()
+        ports = two_ports(self.grid, slice(branch, branch + 1))[0]
         if short:
             ports[int(short.fraction), int(short.fraction)] -= 1j / short.x_pu
         return open_ended(ports, closed)

@@ -71,6 +71,7 @@ class Contingency:
     short_circuits: tuple[ShortCircuit, ...]  # for words, drawings and ANDES; the stages hold their effect
     remark: str = field(compare=False)  # what was estimated or assumed
     flowgates: tuple[str, ...]  # those that are monitored under it
+    aliases: tuple[str, ...] = field(compare=False)  # of the list's other entries that come to the same
 
     def __init__(
         self,
@@ -80,12 +81,13 @@ class Contingency:
         short_circuits: Sequence[ShortCircuit] = (),
         remark: str = "",
         flowgates: Sequence[str] = (),
+        aliases: Sequence[str] = (),
         **by_name: Any,
     ) -> None:
         vars(self).update(
             name=name, stages=tuple(stages), short_circuits=tuple(short_circuits), remark=remark
         )
-        vars(self).update(flowgates=tuple(flowgates))
+        vars(self).update(flowgates=tuple(flowgates), aliases=tuple(aliases))
         if in_order or by_name or not stages:
             flat = {key: getattr(self, key) for key in FLAT} if stages else {}
             vars(self).update(_from_flat(**flat | dict(zip(FLAT, in_order, strict=False)) | by_name))

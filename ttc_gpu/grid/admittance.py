@@ -8,12 +8,12 @@ from ttc_gpu.arrays import Complexes, Ints
 from ttc_gpu.grid.model import Grid
 
 
-def two_ports(grid: Grid) -> Complexes:
+def two_ports(grid: Grid, which: Ints | slice = slice(None)) -> Complexes:
     """Per branch, the 2 x 2 matrix that gives (I_from, I_to) from (V_from, V_to)."""
     branches = grid.branches
-    series = 1 / (branches.r + 1j * branches.x)
-    own = series + 0.5j * branches.b
-    return _behind_transformer(grid, np.array([[own, -series], [-series, own]]), slice(None))
+    series = 1 / (branches.r[which] + 1j * branches.x[which])
+    own = series + 0.5j * branches.b[which]
+    return _behind_transformer(grid, np.array([[own, -series], [-series, own]]), which)
 
 
 def faulted_two_port(grid: Grid, branch: int, fraction: float, x_fault: float) -> Complexes:
@@ -33,7 +33,7 @@ def open_ended(ports: Complexes, closed: int) -> complex:
     return complex(ports[closed, closed] - ports[closed, other] * ports[other, closed] / ports[other, other])
 
 
-def _behind_transformer(grid: Grid, line: Complexes, which: slice) -> Complexes:
+def _behind_transformer(grid: Grid, line: Complexes, which: Ints | slice) -> Complexes:
     branches = grid.branches
     ratio = branches.tap[which] * np.exp(1j * branches.shift[which])
     # | Yff / |a|^2   Yft / conj(a) |
@@ -47,10 +47,4 @@ def _behind_transformer(grid: Grid, line: Complexes, which: slice) -> Complexes:
 
 def cut_off_buses(grid: Grid, without: Sequence[int] = ()) -> Ints:
     """The buses with no path to the slack once the given branches are open."""
-    closed = np.ones(len(grid.branches), dtype=bool)
-    closed[list(without)] = False
-    a, b = grid.branches.from_bus[closed], grid.branches.to_bus[closed]
-    reached = np.arange(len(grid.buses)) == grid.slack
-    while (frontier := reached[a] != reached[b]).any():
-        reached[a[frontier]] = reached[b[frontier]] = True
-    return np.flatnonzero(~reached)
+    return grid.topology.cut_off(without)

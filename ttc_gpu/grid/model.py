@@ -5,7 +5,7 @@ Users' bus and branch names become indices in `Grid.bus` and `Grid.branch`, and 
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 from ttc_gpu.arrays import Complexes, Flags, Floats, Ints
 from ttc_gpu.errors import InputError, nearest
 from ttc_gpu.grid.equipment import Equipment
+from ttc_gpu.grid.topology import Topology
 
 GENERATOR = "generator"
 STAR = "star"  # begins the ID of a three-winding transformer's inner bus
@@ -148,6 +149,14 @@ class DetailedModels:
     psse_shaft: bool = False  # a turbine's torque is its power over its speed, and not its power
 
 
+def _by_bus(size: int, buses_of_each: Iterable[Iterable[int]]) -> list[list[int]]:
+    at_bus: list[list[int]] = [[] for _ in range(size)]
+    for index, buses in enumerate(buses_of_each):
+        for bus in buses:
+            at_bus[bus].append(index)
+    return at_bus
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     name: str
@@ -192,6 +201,36 @@ class Grid:
         )
 
     @cached_property
+    def topology(self) -> Topology:
+        return Topology(len(self.buses), self.branches.from_bus, self.branches.to_bus, self.slack)
+
+    @cached_property
+    def branches_at(self) -> list[list[int]]:
+        """By bus."""
+        ends = zip(self.branches.from_bus.tolist(), self.branches.to_bus.tolist(), strict=True)
+        return _by_bus(len(self.buses), map(set, ends))
+
+    @cached_property
+    def generators_at(self) -> list[list[int]]:
+        """By bus."""
+        return _by_bus(len(self.buses), zip(self.generators.bus.tolist()))
+
+    @cached_property
+    def _circuits(self) -> dict[tuple[int, int], list[int]]:
+        """The branches, by their from bus and their to bus."""
+        circuits: dict[tuple[int, int], list[int]] = {}
+        for index, ends in enumerate(
+            zip(self.branches.from_bus.tolist(), self.branches.to_bus.tolist(), strict=True)
+        ):
+            circuits.setdefault(ends, []).append(index)
+        return circuits
+
+    @cached_property
+    def _named_branches(self) -> dict[str, tuple[int, bool]]:
+        """The names that have been looked up, as a list asks for each of them many times."""
+        return {}
+
+    @cached_property
     def _bus_index(self) -> dict[str, int]:
         """By number, and by name where only one bus has it."""
         uses = Counter(self.buses.names)
@@ -216,7 +255,12 @@ class Grid:
 
     def branch(self, name: str) -> tuple[int, bool]:
         """The index of the branch `from-to` or `from-to:circuit`, and whether it is named back to front."""
-        ends, _, circuit = (part.strip() for part in str(name).partition(":"))
+        if (name := str(name)) not in self._named_branches:
+            self._named_branches[name] = self._find_branch(name)
+        return self._named_branches[name]
+
+    def _find_branch(self, name: str) -> tuple[int, bool]:
+        ends, _, circuit = (part.strip() for part in name.partition(":"))
         # Bus names may hold hyphens themselves, so try every cut.
         cuts = [(ends[:at].strip(), ends[at + 1 :].strip()) for at, char in enumerate(ends) if char == "-"]
         pairs = [(self.bus(a), self.bus(b)) for a, b in cuts if {a, b} <= self._bus_index.keys()]
@@ -240,20 +284,20 @@ class Grid:
     def units_at(self, name: str) -> list[int]:
         """The generator `bus:ID`, or all of those at `bus`."""
         bus, _, unit = (part.strip() for part in str(name).partition(":"))
-        here = np.flatnonzero(self.generators.bus == self.bus(bus)).tolist()
+        here = self.generators_at[self.bus(bus)]
         if found := [each for each in here if unit.upper() in ("", self.generators.units[each].upper())]:
             return found
         choices = f"; choose from {', '.join(f'{bus}:{self.generators.units[each]}' for each in here)}"
         raise InputError(f"no generator {name} is in service{choices * bool(here)}")
 
     def between(self, from_bus: int, to_bus: int) -> Ints:
-        return np.flatnonzero((self.branches.from_bus == from_bus) & (self.branches.to_bus == to_bus))
+        return np.array(self._circuits.get((from_bus, to_bus), ()), dtype=np.int64)
 
     def branch_name(self, index: int, backwards: bool = False) -> str:
         a, b = int(self.branches.from_bus[index]), int(self.branches.to_bus[index])
         a, b = (b, a) if backwards else (a, b)
         name = f"{self.buses.ids[a]}-{self.buses.ids[b]}"
-        parallel = len(self.between(a, b)) + len(self.between(b, a)) > 1
+        parallel = len(self._circuits.get((a, b), ())) + len(self._circuits.get((b, a), ())) > 1
         return f"{name}:{self.branches.circuits[index]}" if parallel else name
 
     def machine_name(self, index: int) -> str:
@@ -261,5 +305,5 @@ class Grid:
 
     def generator_name(self, generator: int) -> str:
         bus = self.generators.bus[generator]
-        alone = np.count_nonzero(self.generators.bus == bus) == 1
+        alone = len(self.generators_at[bus]) == 1
         return self.buses.ids[bus] if alone else f"{self.buses.ids[bus]}:{self.generators.units[generator]}"

@@ -37,8 +37,10 @@ def excluding(
 
 def _named(grid: Grid, entry: str, faults: Sequence[Contingency]) -> list[str]:
     """A list's label stands for each place at which it is faulted, and a branch for its outage alone."""
-    pattern = re.compile(".*".join(map(re.escape, entry.strip().split("*"))) + "([,:] .*)?", re.IGNORECASE)
-    names = [fault.name for fault in faults if pattern.fullmatch(fault.name)]
+    pattern = re.compile(
+        ".*".join(map(re.escape, entry.strip().split("*"))) + r"([,:] .*| \(fault at .*)?", re.IGNORECASE
+    )
+    names = [fault.name for fault in faults if any(map(pattern.fullmatch, (fault.name, *fault.aliases)))]
     with suppress(InputError):
         branch = grid.branch(entry)[0]
         # A radial branch's outage is the loss of what lies beyond it.
@@ -47,7 +49,8 @@ def _named(grid: Grid, entry: str, faults: Sequence[Contingency]) -> list[str]:
         names += [
             fault.name for fault in faults if (fault.trip, fault.dead_buses) == outage and _is_plain(fault)
         ]
-    require(names, f"no contingency {entry}{nearest(entry, [fault.name for fault in faults])}")
+    if not names:
+        raise InputError(f"no contingency {entry}{nearest(entry, [fault.name for fault in faults])}")
     return names
 
 
