@@ -1,6 +1,6 @@
 """Array types, and row-wise operations on dataclasses whose fields are batches."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import is_dataclass
 from typing import Any, TypeVar
 
@@ -13,6 +13,45 @@ Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
 Batch = TypeVar("Batch", bound=Any)
+
+
+MOST_DENSE_VALUES = 250_000  # a table this small is quicker to index whole
+
+
+class SparseRows:
+    """A table [rows, width] in which each row differs from a usual one in a few places.
+
+    A row for each contingency then takes memory for the grid plus the list, and not for their product.
+    """
+
+    def __init__(self, usual: np.ndarray, changes: Iterable[Mapping[int, Any]]) -> None:
+        """`changes` has each row's own values, by column."""
+        rows, self.usual = list(changes), usual
+        self.starts = np.cumsum([0, *map(len, rows)])
+        self.columns = np.array([column for row in rows for column in row], dtype=np.int64)
+        self.values = np.array([value for row in rows for value in row.values()], dtype=usual.dtype)
+        is_small = len(rows) * len(usual) <= MOST_DENSE_VALUES
+        self._dense = self._expanded(np.arange(len(rows))) if is_small else None
+
+    def __getitem__(self, rows: Ints) -> np.ndarray:
+        """[len(rows), width], free to be changed."""
+        return self._expanded(rows) if self._dense is None else self._dense[rows]
+
+    def _expanded(self, rows: Ints) -> np.ndarray:
+        dense, counts = np.tile(self.usual, (len(rows), 1)), self.starts[rows + 1] - self.starts[rows]
+        entries = np.arange(counts.sum()) + np.repeat(self.starts[rows] - (counts.cumsum() - counts), counts)
+        dense[np.repeat(np.arange(len(rows)), counts), self.columns[entries]] = self.values[entries]
+        return dense
+
+
+def first_of_runs(*tables: np.ndarray | None) -> Flags:
+    """[B]: whether a row differs from the one before, in any of some tables [B, ...]."""
+    given = [table for table in tables if table is not None]
+    is_first = np.arange(len(given[0])) == 0
+    for table in given:
+        if not is_first.all():
+            is_first[1:] |= (table[1:] != table[:-1]).any(axis=tuple(range(1, table.ndim)))
+    return is_first
 
 
 def _batch_fields(batch: Any) -> list[str]:

@@ -200,7 +200,9 @@ def test_a_dead_line_draws_nothing():
         replace(load_study().model, grid=grid, faults=(connected(grid, opened, "lose"), opened))
     )
     hanging, truly_open = np.zeros((2, 39, 39), dtype=complex)
-    hanging[network.rows, network.columns], truly_open[network.rows, network.columns] = network.cleared
+    hanging[network.rows, network.columns], truly_open[network.rows, network.columns] = network.in_stage(
+        np.arange(2), -1
+    )
     live = np.arange(39) != grid.bus(30)
     seen = np.linalg.inv(np.linalg.inv(hanging)[live][:, live])
     np.testing.assert_allclose(seen, truly_open[live][:, live], atol=1e-7)

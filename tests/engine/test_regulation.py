@@ -58,7 +58,10 @@ def test_every_control_law_holds(name):
     with make_engine(model, BackendSpec(name, "float64", threads=1)) as engine:
         flow = engine.power_flow(cases)
     seen, plants = set(), g.bus != grid.slack
-    for solution, values in ((flow.intact, network.intact), (flow.outage, network.cleared[0])):
+    for solution, values in (
+        (flow.intact, network.intact),
+        (flow.outage, network.in_stage(np.array([0]), -1)[0]),
+    ):
         assert solution.converged.all()
         y = np.zeros((39, 39), dtype=complex)
         y[network.rows, network.columns] = values

@@ -29,7 +29,7 @@ class ScipyEngine(BatchedEngine):
         powers = np.stack(self.schedule.injections(cases), axis=2).view(complex)[:, :, 0]
         for s, b, fault in zip(powers, cases.shunt_b, cases.fault, strict=True):
             intact = self._newton(self._admittance(self.network.intact, 1j * b), s, vm, va)
-            after = self._admittance(self.network.cleared[fault], 1j * b)
+            after = self._admittance(self.network.in_stage(fault[None], -1)[0], 1j * b)
             flows.append(PowerFlow(intact, self._newton(after, s, intact.vm[0], intact.va[0])))
         return join(flows)
 
@@ -70,7 +70,7 @@ class ScipyEngine(BatchedEngine):
 
         slip.terminal = True  # type: ignore[attr-defined]
         state, t_s, angles = np.concatenate([start.delta, 0 * start.delta, start.e]), model.start_s, []
-        switched = self.network.faulted[fault], self.network.cleared[fault]
+        switched = self.network.values[self.network.stage_state[fault, [0, -1]]]
         for values, steps, step_s in zip(switched, start.steps, start.step_s, strict=True):
             to_buses = solve(self._admittance(values, start.shunt), norton)
             span = (t_s, t_s + steps * step_s)

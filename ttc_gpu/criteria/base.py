@@ -181,6 +181,11 @@ class SteadyCriterion(Criterion, ABC):
         """
         return None
 
+    def some_directions(self, cases: Cases, flow: PowerFlow, columns: Ints) -> Floats | Complexes | None:
+        """Those of a few columns."""
+        directions = self.directions(cases, flow)
+        return None if directions is None else directions[:, columns]
+
 
 class SwingCriterion(Criterion, ABC):
     @abstractmethod

@@ -72,7 +72,7 @@ class Flowgates(SteadyCriterion):
             return np.abs(current).max(axis=1) * np.exp(-1j * np.angle(current[:, 0]))
 
         if when is When.OUTAGE:
-            under = carrying(self.study.model, np.array([branch]), under)[:, 0]
+            under = under & carrying(self.study.model, np.array([branch]), under)[np.arange(len(under))][:, 0]
         self._checks.append((meter, rating, under))
         return self.columns.append(
             Column(check, f"{where} {when.value}", when, branch=None if is_spare else branch)

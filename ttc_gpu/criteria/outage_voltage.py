@@ -81,7 +81,7 @@ class OutageVoltage(SteadyCriterion):
         change = v[:, self.change_buses] - before
         allowed = np.minimum(self.change_share * before, np.where(change < 0, *self.change_pu.T))
         margins = np.hstack([band_margin(v[:, self.range_buses], self.range), 1 - np.abs(change) / allowed])
-        dead = self.study.dead_buses[np.ix_(cases.fault, np.r_[self.range_buses, self.change_buses])]
+        dead = self.study.dead_buses[cases.fault][:, np.r_[self.range_buses, self.change_buses]]
         return np.where(dead | ~flow.outage.converged[:, None], np.inf, margins)
 
     def directions(self, cases: Cases, flow: PowerFlow) -> Floats:

@@ -116,7 +116,7 @@ class Overvoltage(SwingCriterion):
         return replace(settings, overvoltage=replace(spec, pu=spec.pu and spec.pu - SPARE_PU, curve=curve))
 
     def measure(self, runs: Swings) -> tuple[Floats, dict[str, Floats]]:
-        live, completed = ~self.study.dead_buses[np.ix_(runs.fault, self._buses)], runs.completed
+        live, completed = ~self.study.dead_buses[runs.fault][:, self._buses], runs.completed
         peak, *times_s = runs.swing.monitored(self.study.model, MONITOR)
         margins = [
             np.where(live & completed[:, None], bound.margin(time_s if most_s else peak), np.inf)

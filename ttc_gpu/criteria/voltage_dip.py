@@ -35,7 +35,7 @@ class VoltageDip(SwingCriterion):
     def __init__(self, study: Study) -> None:
         super().__init__(study)
         self._spec, buses = study.criteria, np.arange(len(study.grid.buses))
-        self._any_dead = study.dead_buses.any()
+        self._any_dead = study.dead_buses.values.any()
         self.columns = self.at_buses(f"voltage {self._spec.voltage}", When.SWING, buses)
 
     @staticmethod

@@ -143,7 +143,7 @@ class VoltageRecovery(SwingCriterion):
             lacking, margin = self._spec.share - reached, margins["recovery_s"]
             margins["recovery_s"] = np.where(lacking > 0, np.minimum(margin, 0) - lacking, margin)
             values["recovery_s"] = np.where(lacking > 0, np.inf, values["recovery_s"])
-        live, completed = ~self.study.dead_buses[np.ix_(runs.fault, self._buses)], runs.completed
+        live, completed = ~self.study.dead_buses[runs.fault][:, self._buses], runs.completed
         figures = {
             figure: np.where(completed, np.where(live, values[figure], 0).max(axis=1), np.nan)
             for figure in margins

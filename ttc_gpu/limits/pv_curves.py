@@ -70,7 +70,7 @@ def _curve(study: Study, fault: int | None, points: Reach, end: float) -> PvCurv
     stress, first = np.unique(points.stress, return_index=True)
     vm = points.solution.vm[first]
     if fault is not None:
-        vm[:, study.dead_buses[fault]] = np.nan
+        vm[:, list(study.model.faults[fault].dead_buses)] = np.nan
     fall = vm[max(len(vm) - 1 - LAST_STRETCH, 0)] - vm[-1]
     real = np.flatnonzero(np.isfinite(fall) & [not name.startswith(STAR) for name in study.grid.buses.ids])
     weakest = real[np.lexsort([vm[-1, real], -fall[real]])][:WEAKEST_BUSES]

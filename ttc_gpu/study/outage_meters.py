@@ -1,28 +1,35 @@
 """Meters on branches that contingencies open, close or leave dead."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from ttc_gpu.arrays import Flags, Floats, Ints
-from ttc_gpu.engine import Model, PowerFlow
+from ttc_gpu.arrays import Flags, Floats, Ints, SparseRows
+from ttc_gpu.engine import Model, PowerFlow, Stage
 from ttc_gpu.grid.spares import with_spares
 from ttc_gpu.study.flows import Meters
 
 
-def carrying(model: Model, branches: Ints, under: Flags | None = None) -> Flags:
-    """[faults, branches]: closed and live after the outage, and false but `under` the faults wanted.
+def carrying(model: Model, branches: Ints, under: Flags | None = None) -> SparseRows:
+    """[faults, branches]: closed and live after the outage. Only the faults wanted, `under`, are filled in.
 
     The branches go by the numbers of grid/spares.py.
     """
-    every, rows = with_spares(model.grid).branches, np.zeros((len(model.faults), len(branches)), dtype=bool)
-    ends = np.c_[every.from_bus[branches], every.to_bus[branches]]
-    for n in range(len(rows)) if under is None else np.flatnonzero(under):
-        fault = model.faults[n]
-        rows[n] = (branches < len(model.grid.branches)) ^ np.isin(branches, (*fault.trip, *fault.close))
-        if fault.dead_buses:
-            rows[n] &= ~np.isin(ends, fault.dead_buses).any(axis=1)
-    return rows
+    every, own = with_spares(model.grid).branches, len(model.grid.branches)
+    of_branch, at_bus = defaultdict(list), defaultdict(list)
+    for place, branch in enumerate(branches.tolist()):
+        of_branch[branch].append(place)
+        for end in (every.from_bus, every.to_bus):
+            at_bus[int(end[branch])].append(place)
+
+    def changed(outage: Stage) -> dict[int, bool]:
+        switched = {n: b >= own for b in (*outage.trip, *outage.close) for n in of_branch.get(b, ())}
+        return switched | {n: False for bus in outage.dead_buses for n in at_bus.get(bus, ())}
+
+    wanted = np.ones(len(model.faults), dtype=bool) if under is None else under
+    rows = zip(model.faults, wanted.tolist(), strict=True)
+    return SparseRows(branches < own, (changed(f.stages[-1]) if is_wanted else {} for f, is_wanted in rows))
 
 
 class Crossing:

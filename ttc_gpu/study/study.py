@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ttc_gpu.arrays import Flags, Floats, Ints
+from ttc_gpu.arrays import Flags, Floats, Ints, SparseRows
 from ttc_gpu.engine import Cases, Model
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.lists.mon_file import Monitored
@@ -169,12 +169,10 @@ class Study:
         return np.clip(self.case_dispatch, self.lower, self.upper)
 
     @cached_property
-    def dead_buses(self) -> Flags:
+    def dead_buses(self) -> SparseRows:
         """[faults, N]: the buses that each contingency leaves without supply, which are not judged."""
-        dead = np.zeros((len(self.model.faults), len(self.grid.buses)), dtype=bool)
-        for row, fault in zip(dead, self.model.faults, strict=True):
-            row[list(fault.dead_buses)] = True
-        return dead
+        dead = (dict.fromkeys(fault.dead_buses, True) for fault in self.model.faults)
+        return SparseRows(np.zeros(len(self.grid.buses), dtype=bool), dead)
 
     def shifted_mw(self, x: Floats) -> Floats:
         """Of each dispatch from the case's own: the transfer, or the larger of its rises and falls."""

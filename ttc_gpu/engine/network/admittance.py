@@ -1,10 +1,12 @@
 """The bus admittance matrix of a model in each switching state, on one sparsity pattern."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from ttc_gpu.arrays import Complexes, Floats, Ints
+from ttc_gpu.arrays import Complexes, Floats, Ints, SparseRows
+from ttc_gpu.engine.contingency import Stage
 from ttc_gpu.engine.network.stages import Stages
 from ttc_gpu.engine.types import Cases, Model
 from ttc_gpu.grid import Grid
@@ -14,12 +16,20 @@ from ttc_gpu.grid.spares import with_spares
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """State 0 is the intact network. Each fault's first and last stage follow, and then those between."""
+
     rows: Ints  # [Z]
     columns: Ints  # [Z]
-    intact: Complexes  # [Z]
-    faulted: Complexes  # [faults, Z]
-    cleared: Complexes  # [faults, Z]
-    between: Complexes  # [faults, stages - 2, Z]
+    values: SparseRows  # [states, Z]
+    stage_state: Ints  # [faults, stages]
+
+    @property
+    def intact(self) -> Complexes:
+        return self.values.usual
+
+    def in_stage(self, fault: Ints, stage: int) -> Complexes:
+        """[B, Z]. Stage -1 is the outage."""
+        return self.values[self.stage_state[fault, stage]]
 
     @property
     def tolerance_pu(self) -> float:
@@ -28,36 +38,39 @@ class Network:
 
     @classmethod
     def of(cls, model: Model) -> "Network":
-        closing = sorted(
-            {branch for fault in model.faults for stage in fault.stages for branch in stage.close}
-        )
-        grid, size, count = with_spares(model.grid, closing), len(model.grid.buses), len(model.grid.branches)
-        ends = np.stack([grid.branches.from_bus, grid.branches.to_bus], axis=1)
-        branch_keys, bus_keys = ends[:, :, None] * size + ends[:, None, :], np.arange(size) * (size + 1)
-        # A plant's Mvar depends on the voltage that it regulates, so the power flow needs that entry too.
-        plants = np.stack([grid.generators.bus, grid.generators.regulated_bus])
-        keys = np.unique(np.r_[branch_keys.ravel(), bus_keys, (plants * size + plants[::-1]).ravel()])
-        branch_entries, diagonal = np.searchsorted(keys, branch_keys), np.searchsorted(keys, bus_keys)
+        return _network(model.grid, tuple(Stages.of(model).of_fault))
 
-        ports = two_ports(grid)
-        intact = np.zeros(len(keys), dtype=complex)
-        intact[diagonal] = grid.buses.shunt
-        np.add.at(intact, branch_entries[:count], ports[:count])
-        stages = Stages.of(model)
-        switched = np.tile(intact, (len(model.faults), stages.count, 1))
-        for rows, own in zip(switched, stages.of_fault, strict=True):
-            for y, stage in zip(rows, own, strict=True):
-                for branch, fraction, x_pu in stage.inside:
-                    y[branch_entries[branch]] += (
-                        faulted_two_port(grid, branch, fraction, x_pu) - ports[branch]
-                    )
-                for branch in stage.trip:
-                    y[branch_entries[branch]] -= ports[branch]
-                for branch in (count + closing.index(spare) for spare in stage.close):
-                    y[branch_entries[branch]] += ports[branch]
-                for bus, shunt in stage.shunts:
-                    y[diagonal[bus]] += shunt
-        return cls(keys // size, keys % size, intact, switched[:, 0], switched[:, -1], switched[:, 1:-1])
+
+@lru_cache(maxsize=3)  # a study has several engines
+def _network(grid: Grid, of_fault: tuple[tuple[Stage, ...], ...]) -> Network:
+    closing = sorted({branch for stages in of_fault for stage in stages for branch in stage.close})
+    grid, size, count = with_spares(grid, closing), len(grid.buses), len(grid.branches)
+    ends = np.stack([grid.branches.from_bus, grid.branches.to_bus], axis=1)
+    branch_keys, bus_keys = ends[:, :, None] * size + ends[:, None, :], np.arange(size) * (size + 1)
+    # A plant's Mvar depends on the voltage that it regulates, so the power flow needs that entry too.
+    plants = np.stack([grid.generators.bus, grid.generators.regulated_bus])
+    keys = np.unique(np.r_[branch_keys.ravel(), bus_keys, (plants * size + plants[::-1]).ravel()])
+    branch_entries, diagonal = np.searchsorted(keys, branch_keys), np.searchsorted(keys, bus_keys)
+
+    ports = two_ports(grid)
+    intact = np.zeros(len(keys), dtype=complex)
+    intact[diagonal] = grid.buses.shunt
+    np.add.at(intact, branch_entries[:count], ports[:count])
+
+    def changed(stage: Stage) -> dict[int, complex]:
+        added = [(n, faulted_two_port(grid, n, share, x_pu) - ports[n]) for n, share, x_pu in stage.inside]
+        added += [(n, -ports[n]) for n in stage.trip]
+        added += [(n, ports[n]) for n in (count + closing.index(spare) for spare in stage.close)]
+        pairs = [pair for n, port in added for pair in zip(branch_entries[n].flat, port.flat, strict=True)]
+        y: dict[int, complex] = {}
+        for entry, change in (*pairs, *((diagonal[bus], shunt) for bus, shunt in stage.shunts)):
+            y[entry] = y.get(entry, intact[entry]) + change
+        return y
+
+    states = [Stage(0.0), *(own[n] for own in of_fault for n in (0, -1))]
+    first, between = 1 + 2 * np.arange(len(of_fault)), [stage for own in of_fault for stage in own[1:-1]]
+    stage_state = np.c_[first, (len(states) + np.arange(len(between))).reshape(len(first), -1), first + 1]
+    return Network(keys // size, keys % size, SparseRows(intact, map(changed, states + between)), stage_state)
 
 
 class BusTotals:

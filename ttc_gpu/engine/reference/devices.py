@@ -79,10 +79,10 @@ class DeviceRun:
             return (impedance @ torch.complex(memory["source_re"], memory["source_im"])[:, :, None])[:, :, 0]
 
         for stage in range(start.steps.shape[1]):
-            own = at_buses(own_shunts(program, at_rest) * self._starter.online[fault, stage])
+            own = at_buses(own_shunts(program, at_rest) * start.online[:, stage])
             solve, recent = partial(resulting, impedances(stage, start.shunt[:, stage] + own)), [guess] * 3
             running = ~watch.slipped & ~unsolved & tensor(~(margin < 0))
-            memory["signal"][:, tensor(program.slots("online"))] = tensor(self._starter.online[fault, stage])
+            memory["signal"][:, tensor(program.slots("online"))] = tensor(start.online[:, stage])
             steps = np.where(margin < 0, 0, start.steps[:, stage])
             judged = tensor(self._starter.stages.judged[fault, stage])
             shorted = tensor(self._starter.stages.shorted[fault, stage])

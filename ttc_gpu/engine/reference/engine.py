@@ -89,7 +89,6 @@ class TorchEngine(BatchedEngine):
         network = self.network
         self._entries = self.tensor(network.rows), self.tensor(network.columns)
         self._intact = self.exact(network.intact[None])
-        self._switched = self.exact(network.faulted), self.exact(network.cleared)
         self._unknowns = [
             self.tensor(np.flatnonzero(f)) for f in (self.schedule.fixes_p, self.schedule.fixes_q)
         ]
@@ -138,7 +137,7 @@ class TorchEngine(BatchedEngine):
         p_buses = self._unknowns[0]
         q_buses = self._unknowns[1] if cases.held_q is None else p_buses
         solutions: list[tuple[Tensor, ...]] = []
-        for values in (self._intact, self._switched[1][self.tensor(cases.fault)]):
+        for values in (self._intact, self.exact(self.network.in_stage(cases.fault, -1))):
             y = self._admittance(values, shunt)
             solutions.append(newton(y, p_set, q_set, vm_guess, va_guess, p_buses, q_buses, iterations))
             vm_guess, va_guess = solutions[-1][1:3]
@@ -159,18 +158,19 @@ class TorchEngine(BatchedEngine):
 
     def balance(self, problem: Balance) -> Solution:
         network = self.network
-        values = np.where(problem.state[:, None] > 0, network.cleared[problem.state // 2 - 1], network.intact)
+        values = network.values[problem.state]
         y = self._admittance(*(torch.tensor(part, device=self.device) for part in (values, problem.shunt)))
         return Solution(
             *map(to_host, balance(y, problem, self.regulation, self.model.grid.slack, network.tolerance_pu))
         )
 
     def phases(self, start: Start, fault: Ints) -> list[Phase]:
-        shunt, which, step_s = self.exact(start.shunt), self.tensor(fault), self.tensor(start.step_s)
+        shunt, step_s = self.exact(start.shunt), self.tensor(start.step_s)
         inv_xd1 = self.exact(classical_constants(self.model).inv_xd1)
         phases = []
-        for index, values in enumerate(self._switched):
-            to_buses = reduce_network(self._admittance(values[which], shunt), self._machine_bus, inv_xd1)
+        for index, stage in enumerate((0, -1)):
+            values = self.exact(self.network.in_stage(fault, stage))
+            to_buses = reduce_network(self._admittance(values, shunt), self._machine_bus, inv_xd1)
             to_buses = to_buses.to(self.dtype.to_complex())
             phases.append(Phase(to_buses, to_buses[:, self._machine_bus], step_s[:, index]))
         return phases
@@ -207,20 +207,13 @@ class TorchEngine(BatchedEngine):
         assert self.model.devices
         return DeviceRun(self.model, self.model.devices, self.starter, self.tensor)
 
-    @cached_property
-    def _stages(self) -> Tensor:
-        network = self.network
-        return self.exact(
-            np.concatenate([network.faulted[:, None], network.between, network.cleared[:, None]], 1)
-        )
-
     def run_devices(self, start: DeviceStart, fault: Ints, samples: Floats | None = None) -> Swing:
         assert self.model.devices
-        buses, which = np.arange(len(self.model.grid.buses)), self.tensor(fault)
+        buses = np.arange(len(self.model.grid.buses))
         unit_currents = self.exact((buses[:, None] == self.model.devices.program.site_bus) + 0j)
 
         def impedances(stage: int, shunt: Complexes) -> Tensor:
-            y = self._admittance(self._stages[which, stage], self.exact(shunt))
+            y = self._admittance(self.exact(self.network.in_stage(fault, stage)), self.exact(shunt))
             return torch.linalg.solve_ex(y, unit_currents.expand(len(fault), -1, -1)).result.to(
                 self.dtype.to_complex()
             )

@@ -131,10 +131,9 @@ class _Devices:
         k, layout = self.k, self.layout
         for state in k.range(layout.states):
             self.states[3 * state + 1] = self.states[3 * state + 2] = k.full(0, self.real)
-        if layout.trips:
-            starts = [(n * layout.stages + stage) * layout.sites for n in k.batch("fault", 1, I64).indices()]
-            for site in k.range(layout.sites):
-                self.signal[self.slot(site, "online")] = k.table("online", self.real).gather(starts, site)
+        online = k.batch("online", layout.stages * layout.sites)
+        for site in k.range(layout.sites) if layout.trips else ():
+            self.signal[self.slot(site, "online")] = online[stage * layout.sites + site].to(self.real)
         if self.iteration:
             self.iteration.restart()
 

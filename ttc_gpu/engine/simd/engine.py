@@ -48,11 +48,13 @@ class SimdEngine(BatchedEngine):
         self.chunk_rows = -(-CHUNK_VALUES // (len(grid.buses) * tile_on_every_thread)) * tile_on_every_thread
 
         pattern = Pattern.of(network, len(grid.buses))
-        switched = np.stack([network.faulted, network.cleared], axis=1).reshape(-1, len(network.intact))
         self._sizes = pattern.sizes
         self._tables = {
             **pattern.tables,
-            "admittance": pattern.in_slots(np.vstack([network.intact, switched, *network.between])),
+            "admittance": pattern.in_slots(network.intact),
+            "change_start": _dense(network.values.starts, np.int64),
+            "change_slot": pattern.network_slot[network.values.columns],
+            "change_value": network.values.values.view(float),
             "fixes_p": _dense(self.schedule.fixes_p),
             "tolerance": np.array([network.tolerance_pu]),
             "machine_bus": _dense(grid.machine_bus, np.int64),
@@ -104,9 +106,7 @@ class SimdEngine(BatchedEngine):
         devices, program, dtype = self.model.devices, self.model.devices.program, self.spec.dtype
         start, start_columns, start_indices = laid_out(program.start)
         run, run_columns, run_indices = laid_out([*program.drive, *program.couple, *program.respond])
-        (weights, steps_s), online = self.starter.weights(devices.decay), self.starter.online
-        monitors, (faults, stages, _) = self.model.monitors.values(), online.shape
-        first, between = 1 + 2 * np.arange(faults), 1 + 2 * faults + np.arange(faults * (stages - 2))
+        (weights, steps_s), monitors = self.starter.weights(devices.decay), self.model.monitors.values()
         layout = Layout(
             start,
             drive=run[: len(program.drive)],
@@ -119,8 +119,8 @@ class SimdEngine(BatchedEngine):
             states=len(program.states),
             held=program.held,
             machines=len(self.model.grid.machines),
-            stages=online.shape[1],
-            trips=bool((online != 1).any()),
+            stages=self.starter.stages.count,
+            trips=bool(len(self.starter.online.values)),
             angle_samples=self.model.angle_samples,
             frequency_samples=self.model.frequency_samples,
             monitors=tuple(MonitorShape(m.timers, len(m.buses), len(m.levels)) for m in monitors),
@@ -129,7 +129,6 @@ class SimdEngine(BatchedEngine):
             "run_columns": run_columns,
             "weights": weights,
             "steps_s": steps_s,
-            "online": online,
             "judged": self.starter.stages.judged,
             "shorted": self.starter.stages.shorted,
             "levels": np.array([level for monitor in monitors for level in monitor.levels]),
@@ -143,7 +142,7 @@ class SimdEngine(BatchedEngine):
             "start_columns": start_columns,
             "start_indices": start_indices,
             "run_indices": run_indices,
-            "stage_state": _dense(np.c_[first, between.reshape(faults, -1), first + 1], np.int64),
+            "stage_state": _dense(self.network.stage_state, np.int64),
             "timed_bus": np.array([bus for monitor in monitors for bus in monitor.buses], dtype=np.int64),
             "site_bus": _dense(program.site_bus, np.int64),
             "coupled_bus": _dense(program.coupled_buses, np.int64),

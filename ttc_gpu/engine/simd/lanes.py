@@ -89,6 +89,9 @@ class Value:
         bits = self.builder.bitcast(self.raw, ir.IntType(self.raw.type.count))
         return self._new(self.builder.icmp_unsigned("!=", bits, constant(bits.type, 0)))
 
+    def in_lane(self, lane: "Value") -> "Value":
+        return self._new(self.builder.extract_element(self.raw, lane.raw))
+
     def to(self, element: ir.Type) -> "Value":
         if element == self.element:
             return self

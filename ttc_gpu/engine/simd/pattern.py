@@ -5,7 +5,8 @@ below the pivot is slot N + 2e, and its entry beside the pivot is slot N + 2e + 
 """
 
 import heapq
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
 from itertools import accumulate, chain
 from typing import Any, NamedTuple
 
@@ -53,9 +54,9 @@ class Pattern:
         slots = buses + 2 * len(self.elimination.link_bus)
         return Sizes(buses, slots, self.elimination if slots <= MOST_UNROLLED_SLOTS else None)
 
-    @property
+    @cached_property
     def tables(self) -> dict[str, Ints]:
-        named = {**vars(self), **self.elimination._asdict()}
+        named = {each.name: getattr(self, each.name) for each in fields(self)} | self.elimination._asdict()
         return {
             name: np.array(table, dtype=np.int64) for name, table in named.items() if name != "elimination"
         }
@@ -72,7 +73,11 @@ class Pattern:
 
     @classmethod
     def of(cls, network: Network, buses: int) -> "Pattern":
-        entries = list(zip(network.rows.tolist(), network.columns.tolist(), strict=True))
+        return cls._of(tuple(zip(network.rows.tolist(), network.columns.tolist(), strict=True)), buses)
+
+    @classmethod
+    @lru_cache(maxsize=2)  # a study has several engines
+    def _of(cls, entries: tuple[tuple[int, int], ...], buses: int) -> "Pattern":
         later = _minimum_degree(entries, buses)
         links = [(pivot, bus) for pivot, others in later.items() for bus in others]
         slot = {(bus, bus): bus for bus in range(buses)}
@@ -102,7 +107,7 @@ class Pattern:
         return cls(elimination, *(np.array(table, dtype=np.int64) for table in tables))
 
 
-def _minimum_degree(entries: list[tuple[int, int]], buses: int) -> dict[int, list[int]]:
+def _minimum_degree(entries: tuple[tuple[int, int], ...], buses: int) -> dict[int, list[int]]:
     """Tinney's scheme 2: the pivots in order, each with its neighbours at the time that it goes."""
     neighbours: list[set[int]] = [set() for _ in range(buses)]
     for row, column in entries:

@@ -1,10 +1,11 @@
 """Sparse LU on the shared pattern, for entries that are complex numbers or 2 x 2 blocks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from ttc_gpu.engine.simd.kernel import Kernel, Scratch
-from ttc_gpu.engine.simd.lanes import F64, I64, Complex, Value
+from ttc_gpu.engine.simd.lanes import F64, I64, Complex, Value, constant, where
 from ttc_gpu.engine.simd.pattern import Elimination, Sizes
 
 # With multipliers up to 1e6, float64 still leaves ten digits. A lane beyond that needs pivoting.
@@ -108,12 +109,29 @@ class SparseLU:
 
 
 def load_admittance(k: Kernel, sizes: Sizes, states: list[Value], y: Scratch) -> None:
-    """Each lane's switching state, from the table [states, slots] of complex admittances."""
-    table, starts = k.table("admittance", F64), [state * (2 * sizes.slots) for state in states]
+    """The intact network in every lane, and then the few entries in which each lane's state differs."""
     for slot in k.range(sizes.slots):
-        y[slot] = Complex(table.gather(starts, 2 * slot), table.gather(starts, 2 * slot + 1))
+        y[slot] = complex_at(k, "admittance", slot)
+    for is_own, change in changes_of(k, states):
+        slot, new = k.table("change_slot")[change], complex_at(k, "change_value", change)
+        y[slot] = Complex(where(is_own, new.re, y[slot].re), where(is_own, new.im, y[slot].im))
+
+
+def changes_of(k: Kernel, states: list[Value]) -> Iterator[tuple[Value, Value]]:
+    """A loop over every lane's changed admittances: a mask of that lane, and the change's number."""
+    starts, lanes = k.table("change_start"), k.vector([constant(I64, lane) for lane in range(k.lanes)])
+    of_lanes = k.vector([state.raw for state in states])
+    for lane in k.range(k.lanes):
+        state, own = of_lanes.in_lane(lane), k.vector([lane.raw] * k.lanes)
+        for change in k.range(starts[state], starts[state + 1]):
+            yield (lanes >= own) & (lanes <= own), change
+
+
+def complex_at(k: Kernel, table: str, index: Value) -> Complex:
+    """In every lane, from a table of real and imaginary parts."""
+    return Complex(k.table(table, F64)[2 * index], k.table(table, F64)[2 * index + 1])
 
 
 def switching_states(k: Kernel, cleared: Any) -> list[Value]:
-    """The table's rows are: intact, then faulted and cleared for each fault in turn."""
+    """The network's states are: intact, then faulted and cleared for each fault in turn."""
     return [1 + 2 * fault + cleared for fault in k.batch("fault", 1, I64).indices()]

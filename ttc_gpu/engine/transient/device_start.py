@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttc_gpu.arrays import Complexes, Floats, take
+from ttc_gpu.arrays import Complexes, Floats, SparseRows, take
+from ttc_gpu.engine.contingency import Stage
 from ttc_gpu.engine.network.admittance import BusTotals
 from ttc_gpu.engine.network.stages import Stages
 from ttc_gpu.engine.power_flow.changes import changed_admittances, load_factors
@@ -28,26 +29,28 @@ class DeviceStart:
     shunt: Complexes  # [B, stages, N]: loads, switched banks and the sources' own admittances
     steps: Floats  # [B, stages], whole numbers
     stretch: Floats  # [B, stages]
+    online: Floats  # [B, stages, sites]
 
     @property
     def v(self) -> Complexes:
         return self.vm * np.exp(1j * self.va)
 
 
-def online_sites(model: Model, stages: Stages, program: Program) -> Floats:
-    """[faults, stages, sites]: 1 or 0, or the factor by which a load has changed."""
+def online_sites(model: Model, stages: Stages, program: Program) -> SparseRows:
+    """[faults x stages, sites]: 1 or 0, or the factor by which a load has changed."""
     generators = len(model.grid.generators)
-    online = np.ones((len(model.faults), stages.count, len(program.site_bus)))
-    for rows, own in zip(online, stages.of_fault, strict=True):
-        for row, stage in zip(rows, own, strict=True):
-            row[list(stage.trip_generators)] = 0
+    load_buses = program.site_bus[generators:]
+
+    def changed(stage: Stage) -> dict[int, float]:
+        own = dict.fromkeys(stage.trip_generators, 0.0)
+        if len(load_buses) and (stage.changes or stage.trip_loads):
+            factors = 1.0 * ~np.isin(load_buses, stage.trip_loads)
             if stage.changes:
-                row[generators:] = load_factors(model.grid, stage, Cases.base(model))[
-                    program.site_bus[generators:]
-                ]
-            if stage.trip_loads:
-                row[generators:] *= ~np.isin(program.site_bus[generators:], stage.trip_loads)
-    return online
+                factors *= load_factors(model.grid, stage, Cases.base(model))[load_buses]
+            own |= {generators + n: factors[n] for n in np.flatnonzero(factors != 1).tolist()}
+        return own
+
+    return SparseRows(np.ones(len(program.site_bus)), (changed(s) for own in stages.of_fault for s in own))
 
 
 class DeviceStarter:
@@ -71,7 +74,9 @@ class DeviceStarter:
             drawn += excess_load(model.grid, cases, intact.vm)
         p, q = np.c_[p, drawn.real[:, self._load_buses]], np.c_[q, drawn.imag[:, self._load_buses]]
         own = np.where(program.sourced, program.admittance, (1j * q - p) * inv_v2[:, program.site_bus])
-        online, loads = self.online[cases.fault], drawn.conj() * inv_v2
+        count, loads = self.stages.count, drawn.conj() * inv_v2
+        online = self.online[(count * cases.fault[:, None] + np.arange(count)).ravel()]
+        online = online.reshape(len(cases), count, -1)
         shunt = np.stack([loads + self._at_buses(own * online[:, n]) for n in range(online.shape[1])], axis=1)
         shunt += 1j * cases.shunt_b[:, None]
         for fault in np.unique(cases.fault):
@@ -97,7 +102,7 @@ class DeviceStarter:
         spans = self.stages.spans_s(cases) / (self.step_s * self._shares)
         whole = np.maximum(np.ceil(spans - 1e-6), 0)
         steps = np.where(whole > 0, whole + RAMP_EXTRA, 0)
-        return DeviceStart(p, q, intact.vm, intact.va, shunt, steps, spans / np.maximum(whole, 1))
+        return DeviceStart(p, q, intact.vm, intact.va, shunt, steps, spans / np.maximum(whole, 1), online)
 
     def weights(self, decay: Floats) -> tuple[Floats, Floats]:
         """For each stage's ramp in turn, the rule's weights and the steps' lengths."""
