@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ttc_gpu.arrays import Flags, Floats, Ints, put, take
+from ttc_gpu.arrays import Flags, Floats, Ints, first_of_runs, put, take
 from ttc_gpu.engine.base import Engine
 from ttc_gpu.engine.network.admittance import Network, Schedule
 from ttc_gpu.engine.power_flow.governors import off_a_dead_slack
@@ -26,10 +26,13 @@ NEWTON_ITERATIONS = 15
 
 
 class BatchedEngine(Engine):
+    is_large = False  # then every power flow is a Balance
+
     def __init__(self, model: Model, spec: BackendSpec) -> None:
         super().__init__(model, spec)
         self.network = Network.of(model)
         self.schedule = Schedule(model.grid)
+        self._last: tuple[Any, Any] = None, None
 
     @cached_property
     def step_s(self) -> float:
@@ -63,7 +66,10 @@ class BatchedEngine(Engine):
         raise InputError(f"backend={self.name}: it runs classical machines only; use backend=cpu")
 
     def balance(self, problem: Balance) -> Solution:
-        """Newton with the controls of power_flow/regulation.py. P and Q are net of constant-power load."""
+        """With the controls of power_flow/regulation.py. P and Q are net of constant-power load."""
+        return self.by_newton(problem)
+
+    def by_newton(self, problem: Balance) -> Solution:
         raise InputError(f"backend={self.name}: it lacks remote regulation, Mvar limits and varying loads")
 
     @cached_property
@@ -72,20 +78,37 @@ class BatchedEngine(Engine):
 
     @cached_property
     def _regulated(self) -> bool:
-        return needs_regulation(self.model)
+        return self.is_large or needs_regulation(self.model)
 
     def _both(self, cases: Cases, vm: Floats, va: Floats) -> PowerFlow:
         loses = self.regulation.loses[cases.fault]
         if self._regulated:
-            intact = self._balanced(cases, self.regulation.intact(cases, vm, va))
-            flow = PowerFlow(intact, take(intact, np.arange(len(cases))))
+            intact = self._once_each(cases, vm, va)
             rows = intact.converged & (loses | self.regulation.opens[cases.fault])
+            if rows.all():
+                return PowerFlow(intact, self._outage(cases, intact))
+            flow = PowerFlow(intact, take(intact, np.arange(len(cases))))
         else:
             flow = self.solve(cases, vm, va)
             rows = flow.intact.converged & (loses | passes_mvar_limit(self.model, cases, flow))
         if rows.any():
             put(flow.outage, rows, self._outage(take(cases, rows), take(flow.intact, rows)))
         return flow
+
+    def _once_each(self, cases: Cases, vm: Floats, va: Floats) -> Solution:
+        """A dispatch comes once for each contingency, even over several calls, and is solved once."""
+        is_new = first_of_runs(*cases.dispatch)
+        own = cases if is_new.all() else take(cases, is_new)
+        key, last = (
+            len(own) == 1 and [each.tobytes() for each in own.dispatch if each is not None],
+            self._last,
+        )
+        solved = (
+            last[1] if key and key == last[0] else self._balanced(own, self.regulation.intact(own, vm, va))
+        )
+        if key:
+            self._last = key, solved
+        return take(solved, is_new.cumsum() - 1)
 
     def _outage(self, cases: Cases, intact: Solution) -> Solution:
         def solve(rows: Any, more_losses: Floats | None) -> Solution:
@@ -97,8 +120,20 @@ class BatchedEngine(Engine):
         return less_varying(self.model.grid, cases, self.balance(problem))
 
     @cached_property
+    def base_flow(self) -> Solution:
+        """Of the case's own dispatch."""
+        case = Cases.base(self.model)
+
+        def solve(vm: Floats, va: Floats) -> Solution:
+            if not self._regulated:
+                return self.solve(case, vm, va).intact
+            return less_varying(self.model.grid, case, self.by_newton(self.regulation.intact(case, vm, va)))
+
+        return best_root(self.model, solve)
+
+    @cached_property
     def _warm_start(self) -> tuple[Floats, Floats]:
-        base = best_root(self.model, lambda vm, va: self._both(Cases.base(self.model), vm, va).intact)
+        base = self.base_flow
         return (base.vm[0], base.va[0]) if base.converged[0] else (self.schedule.vm, self.schedule.va)
 
     def power_flow(self, cases: Cases) -> PowerFlow:

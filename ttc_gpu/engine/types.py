@@ -133,6 +133,19 @@ class Cases:
     def __len__(self) -> int:
         return len(self.fault)
 
+    @property
+    def dispatch(self) -> tuple[np.ndarray | None, ...]:
+        """All that the power flow before the fault depends on."""
+        return (
+            self.gen_p,
+            self.load_p,
+            self.load_q,
+            self.shunt_b,
+            self.held_q,
+            self.load_scale,
+            self.zip_loads,
+        )
+
     @classmethod
     def base(cls, model: Model, rows: int = 1) -> "Cases":
         """The case's own dispatch under the first fault, as arrays free to be changed."""

@@ -13,8 +13,9 @@ from ttc_gpu.engine import gpu
 from ttc_gpu.engine.cuda.drivers import CudaDriver, Driver, StandInDriver
 from ttc_gpu.engine.cuda.launch import DeviceKernel
 from ttc_gpu.engine.settings import BackendSpec
-from ttc_gpu.engine.simd.engine import Launch, SimdEngine
+from ttc_gpu.engine.simd.engine import SimdEngine
 from ttc_gpu.engine.simd.kernel import Kernel
+from ttc_gpu.engine.simd.large_flows import Launch
 from ttc_gpu.engine.simd.native import Compiled
 from ttc_gpu.engine.transient.classical_start import Start
 from ttc_gpu.engine.transient.device_start import DeviceStart

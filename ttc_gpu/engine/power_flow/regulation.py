@@ -88,10 +88,10 @@ class Regulation:
         """With the fault's branches open, and with whatever it loses made up by the governors."""
         state = 2 + 2 * cases.fault
         if not self.loses[cases.fault].any():
-            return cases, replace(self._from_intact(cases, cases, intact), state=state)
+            return cases, replace(self.from_intact(cases, cases, intact), state=state)
         generators = self._model.grid.generators
         after, online = governor_response(self._model, cases, intact, more_losses)
-        problem = self._from_intact(cases, after, intact)
+        problem = self.from_intact(cases, after, intact)
         # A plant keeps the share of its weight and of its range that its remaining units have.
         regulating, lost_q = (
             online * generators.regulates,
@@ -115,7 +115,7 @@ class Regulation:
             q_high=high,
         )
 
-    def _from_intact(self, before: Cases, after: Cases, intact: Solution) -> Balance:
+    def from_intact(self, before: Cases, after: Cases, intact: Solution) -> Balance:
         problem = self.intact(after, intact.vm, intact.va)
         if self._model.outage_mvar_limits is None:
             return problem

@@ -156,7 +156,7 @@ class TorchEngine(BatchedEngine):
             put(flow, slow, attempt(take(cases, slow), NEWTON_ITERATIONS))
         return flow
 
-    def balance(self, problem: Balance) -> Solution:
+    def by_newton(self, problem: Balance) -> Solution:
         network = self.network
         values = network.values[problem.state]
         y = self._admittance(*(torch.tensor(part, device=self.device) for part in (values, problem.shunt)))

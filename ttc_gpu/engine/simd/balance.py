@@ -10,7 +10,7 @@ from ttc_gpu.engine.simd.power_flow import DIVERGED_PU, Newton
 from ttc_gpu.engine.simd.sparse import Block, Pair, load_admittance
 
 
-class _Regulated(Newton):
+class Regulated(Newton):
     """Every bus has a Mvar equation, which `linearise` then rewrites at the plants that are free."""
 
     def __init__(self, k: Kernel, sizes: Sizes, plants: int) -> None:
@@ -121,7 +121,7 @@ class _Regulated(Newton):
 def balance_kernel(sizes: Sizes, plants: int, lanes: int) -> Kernel:
     """Reads a Balance. Writes `solutions` [rows, 4, N] (vm, va, p, q) and `outcomes` (converged, unsure)."""
     k, n = Kernel(lanes), sizes.buses
-    newton = _Regulated(k, sizes, plants)
+    newton = Regulated(k, sizes, plants)
     for _ in k.tiles():
         newton.load()
         tolerance, converged, unsure = (

@@ -13,6 +13,7 @@ from ttc_gpu.engine.settings import BackendSpec, usable_cores
 from ttc_gpu.engine.simd.balance import balance_kernel
 from ttc_gpu.engine.simd.devices import Layout, devices_kernel
 from ttc_gpu.engine.simd.kernel import Kernel
+from ttc_gpu.engine.simd.large_flows import ChordFlows, Launch, arguments_of, plant_places
 from ttc_gpu.engine.simd.native import NativeKernel, Threads, vector_bits
 from ttc_gpu.engine.simd.pattern import Pattern
 from ttc_gpu.engine.simd.power_flow import power_flow_kernel
@@ -27,7 +28,7 @@ from ttc_gpu.models.program import SHUNT
 
 CHUNK_VALUES = 80_000  # rows x buses: a chunk's arrays stay in the last-level cache
 MOST_CONCURRENT_CALLS = 8
-Launch = Callable[..., None]  # of a number of rows, and arrays by name
+FEWEST_CHORD_BUSES = 500  # under this a Jacobian stays in cache, and Newton is as quick
 
 _kernel = cache(NativeKernel)
 
@@ -62,6 +63,7 @@ class SimdEngine(BatchedEngine):
             "stop_rad": np.array([model.stop_rad], dtype=spec.dtype),
         }
         self._pattern = pattern
+        self.is_large = len(grid.buses) >= FEWEST_CHORD_BUSES and self.lanes("float64") > 1
 
     def lanes(self, dtype: str) -> int:
         return vector_bits() // (8 * np.dtype(dtype).itemsize)
@@ -77,19 +79,21 @@ class SimdEngine(BatchedEngine):
 
     @cached_property
     def _balance(self) -> Launch:
-        regulation = self.regulation
-        plants = np.flatnonzero(regulation.weight)
-        targets = regulation.target[plants]
-        tables = {
-            "plant_bus": _dense(plants, np.int64),
-            "plant_target": _dense(targets, np.int64),
-            "plant_slot": np.array(
-                [*map(self._pattern.slot, plants.tolist(), targets.tolist())], dtype=np.int64
-            ),
-            "plant_v_set": regulation.v_set[plants],
-            "plant_alone": _dense(regulation.alone[plants]),
-        }
-        return self.bound(tables, balance_kernel, self._sizes, len(plants), self.lanes("float64"))
+        tables = plant_places(self.regulation, self._pattern)
+        return self.bound(
+            tables, balance_kernel, self._sizes, len(tables["plant_bus"]), self.lanes("float64")
+        )
+
+    @cached_property
+    def _chord(self) -> ChordFlows | None:
+        base = self.base_flow
+        if not (self.is_large and base.converged[0]):
+            return None
+        case = Cases.base(self.model)
+        root = self.regulation.from_intact(case, case, base)
+        return ChordFlows(
+            self.bound, self.lanes("float64"), self.network, self._pattern, self.regulation, root
+        )
 
     @cached_property
     def _integrate(self) -> Launch:
@@ -190,15 +194,21 @@ class SimdEngine(BatchedEngine):
         return flow
 
     def balance(self, problem: Balance) -> Solution:
+        self._faults(problem.state[problem.state > 0] // 2 - 1)
+        if not self._chord:
+            return self.by_newton(problem)
+        solution = self._chord(problem)
+        if len(rows := np.flatnonzero(~solution.converged)):
+            put(solution, rows, self.by_newton(take(problem, rows)))
+        return solution
+
+    def by_newton(self, problem: Balance) -> Solution:
         rows, buses = problem.vm.shape
         solutions, outcomes = np.empty((rows, 4, buses)), np.empty((rows, 2))
-        arrays = {name: np.ascontiguousarray(array) for name, array in vars(problem).items()}
-        arrays |= {name: _dense(arrays[name], complex).view(float) for name in ("shunt", "current")}
-        self._faults(problem.state[problem.state > 0] // 2 - 1)
-        self._balance(rows, **arrays, solutions=solutions, outcomes=outcomes)
+        self._balance(rows, **arguments_of(problem), solutions=solutions, outcomes=outcomes)
         solution = Solution(outcomes[:, 0] > 0, *solutions.swapaxes(0, 1))
         for row in np.flatnonzero(outcomes[:, 1]):
-            put(solution, [row], self._pivoting.balance(take(problem, [row])))
+            put(solution, [row], self._pivoting.by_newton(take(problem, [row])))
         return solution
 
     def _launch(

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from llvmlite import ir
+
 from ttc_gpu.engine.simd.kernel import Kernel, Scratch
 from ttc_gpu.engine.simd.lanes import F64, I64, Complex, Value, constant, where
 from ttc_gpu.engine.simd.pattern import Elimination, Sizes
@@ -16,6 +18,21 @@ LARGEST_SQUARED_GROWTH = 1e12
 class Pair:
     first: Value
     second: Value
+
+    def __add__(self, other: "Pair") -> "Pair":
+        return Pair(self.first + other.first, self.second + other.second)
+
+    def __sub__(self, other: "Pair") -> "Pair":
+        return Pair(self.first - other.first, self.second - other.second)
+
+    def times(self, factor: Value | float) -> "Pair":
+        return Pair(self.first * factor, self.second * factor)
+
+    def dot(self, other: "Pair") -> Value:
+        return self.first * other.first + self.second * other.second
+
+    def to(self, element: ir.Type) -> "Pair":
+        return Pair(self.first.to(element), self.second.to(element))
 
     def minus_product(self, m: "Block", v: "Pair") -> "Pair":
         return Pair(self.first - m.a * v.first - m.b * v.second, self.second - m.c * v.first - m.d * v.second)
@@ -53,7 +70,7 @@ class Block:
 
 
 class SparseLU:
-    def __init__(self, k: Kernel, sizes: Sizes, matrix: Scratch) -> None:
+    def __init__(self, k: Kernel, sizes: Sizes, matrix: Any) -> None:
         self._k, self._buses, self._matrix = k, sizes.buses, matrix
         self._unrolled, self._tables = sizes.unrolled, Elimination(*map(k.table, Elimination._fields))
 
@@ -84,6 +101,26 @@ class SparseLU:
                     slot = update_slot[updates + other]
                     a[slot] = a[slot].minus_product(multiplier, a[self._beside(other)])
         return growth.value < LARGEST_SQUARED_GROWTH
+
+    def invert_on_pattern(self, z: Scratch) -> None:
+        """The inverse's entries in the factors' own slots, by Takahashi's recurrence, for blocks."""
+        k, a, t, zero = self._k, self._matrix, self._tables, Block(*[self._k.full(0)] * 4)
+        update_start, update_slot = k.table("update_start"), k.table("update_slot")
+        for done in k.range(self._buses):
+            position = self._buses - 1 - done
+            pivot, first, last = t.order[position], t.link_start[position], t.link_start[position + 1]
+            own = k.variable(Block(zero.a + 1, zero.b, zero.c, zero.d + 1))
+            for link in k.range(first, last):
+                # Z_ik = -sum_j Z_ij L_jk        Z_ki = -sum_j A_kj Z_ji / A_kk
+                below, beside = k.variable(zero), k.variable(zero)
+                for other in k.range(first, last):
+                    z_ij = z[update_slot[update_start[link] - first + other]]
+                    z_ji = z[update_slot[update_start[other] - first + link]]
+                    below.value = below.value.minus_product(z_ij, a[self._below(other)])
+                    beside.value = beside.value.minus_product(a[self._beside(other)], z_ji)
+                z[self._below(link)], z[self._beside(link)] = below.value, a[pivot] @ beside.value
+                own.value = own.value.minus_product(a[self._beside(link)], below.value)
+            z[pivot] = a[pivot] @ own.value
 
     def solve(self, rhs: Scratch, x: Scratch) -> None:
         """Both are indexed by bus, and may be one array. Each entry of x is written just twice."""
