@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ttc_gpu.arrays import Flags, Floats, Ints, first_of_runs, put, take
+from ttc_gpu.arrays import Flags, Floats, Ints, put, take
 from ttc_gpu.engine.base import Engine
 from ttc_gpu.engine.network.admittance import Network, Schedule
 from ttc_gpu.engine.power_flow.governors import off_a_dead_slack
 from ttc_gpu.engine.power_flow.initial_guess import best_root, refuse_collapsed
 from ttc_gpu.engine.power_flow.regulation import Balance, Regulation, needs_regulation, passes_mvar_limit
 from ttc_gpu.engine.power_flow.zip_loads import less_varying
+from ttc_gpu.engine.repeats import Repeats
 from ttc_gpu.engine.settings import BackendSpec, check_steps
 from ttc_gpu.engine.transient.classical_start import Initialiser, Start
 from ttc_gpu.engine.transient.device_start import DeviceStart, DeviceStarter
@@ -32,7 +33,7 @@ class BatchedEngine(Engine):
         super().__init__(model, spec)
         self.network = Network.of(model)
         self.schedule = Schedule(model.grid)
-        self._last: tuple[Any, Any] = None, None
+        self._intact_flows = Repeats[Solution]()
 
     @cached_property
     def step_s(self) -> float:
@@ -96,19 +97,11 @@ class BatchedEngine(Engine):
         return flow
 
     def _once_each(self, cases: Cases, vm: Floats, va: Floats) -> Solution:
-        """A dispatch comes once for each contingency, even over several calls, and is solved once."""
-        is_new = first_of_runs(*cases.dispatch)
-        own = cases if is_new.all() else take(cases, is_new)
-        key, last = (
-            len(own) == 1 and [each.tobytes() for each in own.dispatch if each is not None],
-            self._last,
-        )
-        solved = (
-            last[1] if key and key == last[0] else self._balanced(own, self.regulation.intact(own, vm, va))
-        )
-        if key:
-            self._last = key, solved
-        return take(solved, is_new.cumsum() - 1)
+        def solve(rows: Any) -> Solution:
+            own = take(cases, rows)
+            return self._balanced(own, self.regulation.intact(own, vm, va))
+
+        return self._intact_flows(solve, *cases.dispatch)
 
     def _outage(self, cases: Cases, intact: Solution) -> Solution:
         def solve(rows: Any, more_losses: Floats | None) -> Solution:

@@ -10,6 +10,7 @@ from ttc_gpu.engine import BackendSpec, Cases, Engine, Solution, make_engine
 from ttc_gpu.engine.base_case import steady_model
 from ttc_gpu.engine.batched import BatchedEngine
 from ttc_gpu.engine.power_flow.governors import slack_shares
+from ttc_gpu.engine.repeats import Repeats
 from ttc_gpu.study.balance import SPARE_MW
 from ttc_gpu.study.study import Study
 
@@ -35,6 +36,7 @@ class Balancer:
         self._low, self._high = outputs.low + spare, outputs.high - spare
         self._net = outputs.p.sum() - grid.buses.load_p.sum()
         self._is_mw = np.array([control.kind == "generator_mw" for control in study.controls])
+        self._cases = Repeats[Cases]()
         self._slack_alone = self._at_slack.sum() == 1 and not (self._shares & ~self._at_slack).any()
 
     def __call__(self, x: Floats, may_move_controls: bool = False) -> tuple[Floats, Cases]:
@@ -44,11 +46,9 @@ class Balancer:
         """
         if self._slack_alone and not may_move_controls:
             return x, self._study.cases(x)
-        # A dispatch comes once for each contingency, and is balanced once.
-        is_new = np.r_[True, (x[1:] != x[:-1]).any(axis=1)]
-        rows = is_new.cumsum() - 1
-        moved, cases = self._solved(x[is_new], may_move_controls)
-        return (moved, cases) if is_new.all() else (moved[rows], take(cases, rows))
+        if may_move_controls:
+            return self._solved(x, True)
+        return x, self._cases(lambda rows: self._solved(x[rows], False)[1], x)
 
     def close(self) -> None:
         if self._has_own_engine:

@@ -125,7 +125,11 @@ class Regulation:
     def intact(self, cases: Cases, vm: Floats, va: Floats) -> Balance:
         fixed_q, shape = self._schedule.fixed_q, cases.load_p.shape
         current, admittance = zip_parts(self._model.grid, cases)
-        constant = cases.load_p + 1j * cases.load_q - current - admittance
+        load_p, load_q, shunt = cases.load_p, cases.load_q, admittance
+        if is_varying := cases.zip_loads is not None or self._model.grid.buses.vary_with_voltage:
+            load_p, load_q = load_p - current.real - admittance.real, load_q - current.imag - admittance.imag
+        if is_varying or cases.shunt_b.any():
+            shunt = admittance.conj() + 1j * cases.shunt_b
         low, high = (
             np.broadcast_to(end, shape)
             if cases.held_q is None
@@ -134,9 +138,9 @@ class Regulation:
         )
         return Balance(
             np.zeros(len(cases), dtype=np.int64),
-            self._at_buses(cases.gen_p) - constant.real,
-            fixed_q - constant.imag,
-            admittance.conj() + 1j * cases.shunt_b,
+            self._at_buses(cases.gen_p) - load_p,
+            fixed_q - load_q,
+            shunt,
             current,
             np.broadcast_to(self.weight, shape),
             low,

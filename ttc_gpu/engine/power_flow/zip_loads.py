@@ -13,6 +13,8 @@ def zip_parts(grid: Grid, cases: Cases) -> tuple[Complexes, Complexes]:
     """The current and the admittance parts [B, N]."""
     if cases.zip_loads is not None:
         return cases.zip_loads[:, 0], cases.zip_loads[:, 1]
+    if not grid.buses.vary_with_voltage:
+        return (np.broadcast_to(0j, cases.load_p.shape),) * 2
     scale = np.ones(cases.load_p.shape) if cases.load_scale is None else cases.load_scale
     return grid.buses.load_current * scale, grid.buses.load_admittance * scale
 
@@ -25,5 +27,7 @@ def excess_load(grid: Grid, cases: Cases, vm: Floats) -> Complexes:
 
 def less_varying(grid: Grid, cases: Cases, root: Solution) -> Solution:
     """From P and Q as an engine's `balance` gives them, to those of its `power_flow`."""
+    if cases.zip_loads is None and not grid.buses.vary_with_voltage:
+        return root
     varying = sum(zip_parts(grid, cases))
     return replace(root, p=root.p - np.real(varying), q=root.q - np.imag(varying))

@@ -38,6 +38,11 @@ def arguments_of(problem: Balance, without: tuple[str, ...] = ()) -> dict[str, n
     }
 
 
+def _has_any(values: np.ndarray) -> bool:
+    """Without reading a single number that is broadcast again and again."""
+    return bool(values.any() if any(values.strides) else values.flat[0])
+
+
 class ChordFlows:
     def __init__(
         self,
@@ -74,7 +79,7 @@ class ChordFlows:
     def __call__(self, problem: Balance) -> Solution:
         """A row that has not converged may still have a solution."""
         (rows, buses), by_plant = problem.vm.shape, ("weight", "q_low", "q_high")
-        varies = bool(problem.shunt.any() or problem.current.any())
+        varies = any(_has_any(each) for each in (problem.shunt, problem.current))
         arrays = arguments_of(problem, by_plant if varies else (*by_plant, "shunt", "current"))
         arrays |= {name: getattr(problem, name).take(self._plants, axis=1) for name in by_plant}
         solutions, converged = np.empty((rows, 4, buses)), np.empty(rows)
