@@ -44,7 +44,10 @@ def simulate(
     config_dir: Folder = None,
     out: Folder = None,
 ) -> Result:
-    """One dispatch through one event. The table holds our curves; `curves` are another tool's, to compare."""
+    """One dispatch through one event. The table holds our curves; `curves` are another tool's, to compare.
+
+    Under model=steady it holds each branch's flow before and after the outage.
+    """
     return _run("simulate", overrides, config_dir, out, points=points, curves=curves)
 
 

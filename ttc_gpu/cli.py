@@ -37,6 +37,7 @@ settings (the default first):
         |ieee39_wind|ieee39_three|wecc179|kundur|npcc
         |path/to/study.yaml           your own; the files that it names lie beside it
   model=classical|detailed            the paper's machines, or the models in the dyr file
+       |steady                        or power flows alone, with no dynamic data; checks no swing
   stand_ins=none|auto|{ST1C:SEXS}     for models that the library lacks; model_files=FILE.py adds yours
   load_model=impedance|current|power  or shares, such as {motor:0.3,current:0.7}
   criteria=paper|operational|planning 5 s and 360 degrees; 15 s and 180; or damping, frequency and recovery
@@ -56,6 +57,7 @@ settings (the default first):
 EPILOG = """\
 examples:
   ttc system=ieee68 criteria=operational
+  ttc task=transfer case=case39.m model=steady source=area:1 sink=area:2
   ttc -m seed=0,1,2 fault.duration_s=0.08,0.12 launcher=joblib out=sweep
   ttc --config-dir MY_FOLDER system=my_grid      reads MY_FOLDER/system/my_grid.yaml
 

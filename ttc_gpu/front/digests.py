@@ -94,6 +94,9 @@ def fingerprint(study: Study) -> dict[str, str]:
             part.ravel() for sweep in sweeps for part in (sweep.columns, sweep.indices)
         ]
         parts["dynamic models"].append([len(sweep.code) for sweep in sweeps])
+    if model.steady:  # no swing is run, so a classifier's labels come from the steady limits
+        del parts["excitation"], parts["criteria"]
+        parts["model (steady or dynamic) or steady limits"] = _steady_limits(study)
     for criterion in checks_of(study).criteria:
         parts |= criterion.fingerprint()
     return {name: _digest(values) for name, values in parts.items()}
@@ -114,6 +117,10 @@ def _digest(values: Any) -> str:
 
 def whole_digest(study: Study) -> str:
     """Of the fingerprint and the steady limits. Checkpoints hold it, so it must never change either."""
+    return "".join([*fingerprint(study).values(), _digest(_steady_limits(study))])
+
+
+def _steady_limits(study: Study) -> list[Any]:
     limits, branches, after = study.limits, study.grid.branches, checks_of(study).of(OutageVoltage)
     bands = [limits.slack_p, limits.q, limits.v, limits.current, study.grid.generators.q]
     others: list[Any] = [branches.from_shunt, branches.to_shunt]
@@ -123,7 +130,7 @@ def whole_digest(study: Study) -> str:
     if limits.interface_mw:
         others.append([limits.interface_mw.get(name, (np.inf, np.inf)) for name in study.corridor_names])
     others += checks_of(study).of(VoltageStability).digested()
-    return "".join([*fingerprint(study).values(), _digest(np.ravel(each) for each in (*bands, *others))])
+    return [np.ravel(each) for each in (*bands, *others)]
 
 
 def correctable_parts(study: Study) -> set[str]:

@@ -12,10 +12,12 @@ MOST_BUSES = 40  # of the largest machines; more would need more simulations tha
 class Features:
     def __init__(self, study: Study) -> None:
         grid = study.grid
-        inertia = np.bincount(grid.machine_bus, grid.machines.h)
-        self._buses = np.sort(
-            np.argsort(-inertia, kind="stable")[: min(MOST_BUSES, np.count_nonzero(inertia))]
+        size = (
+            np.bincount(grid.generators.bus, grid.generators.rating)
+            if study.model.steady
+            else np.bincount(grid.machine_bus, grid.machines.h)
         )
+        self._buses = np.sort(np.argsort(-size, kind="stable")[: min(MOST_BUSES, np.count_nonzero(size))])
         at_buses = [f"{what} at bus {grid.buses.ids[bus]}" for what in ("angle", "q") for bus in self._buses]
         self.names = [*study.control_names, *study.flow_columns, *at_buses, "lowest voltage"]
 

@@ -1,7 +1,7 @@
 """A first study of a case: the one that a planner would run, about a fault that the case survives."""
 
-from dataclasses import dataclass, replace
-from itertools import product
+from dataclasses import asdict, dataclass, replace
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from ttc_gpu.arrays import Flags, Floats, Ints
 from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.criteria.registry import CriteriaSpec
+from ttc_gpu.criteria.steady_only import without_swing
 from ttc_gpu.dynamics.settings import DynamicsSpec
 from ttc_gpu.engine import BackendSpec
 from ttc_gpu.errors import InputError
@@ -64,6 +65,8 @@ def starter_study(
         grid.name, corridors=chosen, limits=limits, sharing="stored", sub=given.sub, mon=given.mon
     )
     faults, remarks = _faults(grid, system), []
+    if steady := dynamics.model == "steady":
+        faults, criteria = _outages(grid, faults), without_swing(criteria)
     try:
         study = build_study(grid, system, FaultSpec(each=faults), criteria, dynamics)
     except InputError as obstacle:
@@ -75,8 +78,14 @@ def starter_study(
     survived = _survives(study, window_factor)
     if not survived.any():
         remarks.append("The case survives none of the faults tried, so a search may find nothing secure.")
-    remarks.append("The study has one fault. fault=n1_corridors, fault=n1 or fault=FILE.con runs a list.")
+    one = "outage" if steady else "fault"
+    remarks.append(f"The study has one {one}. fault=n1_corridors, fault=n1 or fault=FILE.con runs a list.")
     keys: dict[str, Any] = {"model": dynamics.model, "criteria": "planning", "existing_violations": "allow"}
+    if steady:  # the steady part of criteria=planning
+        keys["criteria"] = {
+            "outage": asdict(criteria.outage),
+            "voltage_stability": {"margin": criteria.voltage_stability.margin},
+        }
     keys |= {"limits": {"mvar": limits.mvar}} | ({"corridors": chosen} if chosen else {})
     fault = study.model.faults[int(survived.argmax())]
     keys["fault"] = next(each for each in faults if each.pop("name") == fault.name)
@@ -113,6 +122,15 @@ def _faults(grid: Grid, system: SystemSpec) -> list[dict[str, Any]]:
         }
         for n, (((branch, back), trip), duration_s) in enumerate(product(places, DURATIONS_S))
     ]
+
+
+def _outages(grid: Grid, faults: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The ties that the faults open. If all are radial, the first branch that is not."""
+    trips = list(dict.fromkeys(name for fault in faults for name in fault["trip"]))
+    meshed = (grid.branch_name(n) for n in range(len(grid.branches)) if not len(cut_off_buses(grid, [n])))
+    if not (trips := trips or [*islice(meshed, 1)]):
+        raise InputError("every branch is radial, so there is no outage to suggest")
+    return [{"name": str(n), "trip": [name]} for n, name in enumerate(trips)]
 
 
 def _shift_factors(study: Study) -> Floats:

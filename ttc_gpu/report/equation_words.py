@@ -14,6 +14,7 @@ PARTS = {
     "corners": "corners of the ranges",
     "annealed": "tries of an annealing adversary",
     "float64": "of the hardest, again in float64",
+    "hardest": "of the hardest, run again",  # in its place under model=steady
 }
 
 
@@ -35,7 +36,9 @@ def equation_words(found: dict[str, Any]) -> list[str]:
     """`found` is summary.json's `equations`."""
     test, count = found["tests"][-1], len(found["equations"])
     tried = ", ".join(
-        f"{test[key]['failed']} of {test[key]['admitted']:,} {words}" for key, words in PARTS.items()
+        f"{test[key]['failed']} of {test[key]['admitted']:,} {words}"
+        for key, words in PARTS.items()
+        if key in test
     )
     evidence = (
         f"In test {len(found['tests'])}, which the fit never saw, these admitted dispatches failed: {tried}."
@@ -55,15 +58,24 @@ def equation_words(found: dict[str, Any]) -> list[str]:
         (first if count else "No equation is needed: no acceptable dispatch was found to fail.")
         + " The case's own dispatch is NOT admitted." * (not own),
         evidence,
-        "That is evidence, not proof. It holds for dispatches within the controls' ranges that pass the "
-        f"checks before the fault, under these contingencies, and for the {found['window_s']:g} s window.",
-        *_of_the_long_run(found["long_run"], best),
+        *_scope(found),
         *([] if best else ["No limit_equations.lp is written, as no optimum of it was confirmed."]),
     ]
 
 
+def _scope(found: dict[str, Any]) -> list[str]:
+    scope = (
+        "That is evidence, not proof. It holds for dispatches within the controls' ranges that pass the "
+        "checks before the fault, under these contingencies"
+    )
+    if "long_run" not in found:
+        return [f"{scope}, and for power flows alone: transient stability is NOT checked."]
+    window = f"{scope}, and for the {found['window_s']:g} s window."
+    return [window, *_of_the_long_run(found["long_run"], found["best"])]
+
+
 def _of_the_best(best: dict[str, Any] | None) -> list[str]:
-    if not best or (best["secure"] and best["holds"]):
+    if not best or (best["secure"] and best.get("holds", True)):
         return []
     fate = "fails in the long run" if best["secure"] else "failed"
     return [f"The dispatch of most transfer that they admit {fate}."]

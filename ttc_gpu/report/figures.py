@@ -27,7 +27,7 @@ def _marks(
     study: Study, table: pd.DataFrame, found: dict[str, Any]
 ) -> list[tuple[str, pd.Series, dict[str, Any]]]:
     """The layers of the front's plot: a label, the rows, and how they are drawn."""
-    secure, binding, slips = table["secure"], table["binding"], table["slips_later"]
+    secure, binding, slips = table["secure"], table["binding"], table.get("slips_later", False)
     if len(study.model.faults) > 1:
         binding = binding + " (" + table["contingency"] + ")"
     commonest = binding[secure].value_counts().index[: len(COLOURS)]
@@ -69,12 +69,14 @@ def _marks(
 
 
 def front_figure(study: Study, table: pd.DataFrame, found: dict[str, Any]) -> Figure:
-    """One panel for each pair of corridors. A single corridor is drawn against the angle spread."""
+    """One panel for each pair of corridors. A single corridor is drawn against the angle spread or margin."""
     labels = {
         column: f"{corridor.name} flow (MW)"
         for column, corridor in zip(study.flow_columns, study.corridors, strict=True)
     }
-    if len(labels) == 1:
+    if len(labels) == 1 and study.model.steady:
+        labels["margin"] = "Least margin, as a share of its limit"
+    elif len(labels) == 1:
         labels["angle_spread_deg"] = "Rotor angle spread (degrees)"
     pairs, marks = list(combinations(labels, 2)), _marks(study, table, found)
     across = min(len(pairs), 3)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ttc_gpu.criteria import simulation
 from ttc_gpu.dynamics.loads import load_words
-from ttc_gpu.engine import Model
+from ttc_gpu.engine import Fault, Model
 from ttc_gpu.engine.types import Loads
 from ttc_gpu.front.andes_check import UNBRACKETED, UNSAMPLED
 from ttc_gpu.report.existing import quoted_with
@@ -46,20 +46,15 @@ def describe_point(study: Study, table: pd.DataFrame, row: int) -> dict[str, Any
 
 def findings(study: Study, table: pd.DataFrame, long_window_s: float) -> dict[str, Any]:
     secure = table[table["secure"]]
-    slips_s = secure["slips_later_s"].dropna()
-    holding = secure[secure["holds"]]
     found: dict[str, Any] = {
         **models_run(study.model),
         "points": len(table),
         "secure_points": len(secure),
         "outcomes": count_outcomes(table["outcome"]),
-        "best_holding": describe_point(study, table, knee_row(study, holding)) if len(holding) else None,
-        "slips_later": {"points": len(slips_s), "window_s": long_window_s, "earliest_s": slips_s.min()},
+        **({} if study.model.steady else _long_run_findings(study, table, long_window_s)),
     }
     if study.existing:
         found["quoted_with"] = quoted_with(study.existing)
-    if len(slips_s):
-        found["slips_later"]["warning"] = _slip_warning(study, slips_s, len(secure))
     if len(secure):
         knee = describe_point(study, table, knee_row(study, table))
         separate_mw = secure[study.flow_columns].max().sum()
@@ -70,6 +65,16 @@ def findings(study: Study, table: pd.DataFrame, long_window_s: float) -> dict[st
         found |= {"knee": knee, "sum_of_maxima_mw": separate_mw}
         found["overstatement_mw"] = separate_mw - knee["total_mw"]
     return found
+
+
+def _long_run_findings(study: Study, table: pd.DataFrame, window_s: float) -> dict[str, Any]:
+    secure = table[table["secure"]]
+    slips_s, holding = secure["slips_later_s"].dropna(), secure[secure["holds"]]
+    slips = {"points": len(slips_s), "window_s": window_s, "earliest_s": slips_s.min()}
+    if len(slips_s):
+        slips["warning"] = _slip_warning(study, slips_s, len(secure))
+    best = describe_point(study, table, knee_row(study, holding)) if len(holding) else None
+    return {"best_holding": best, "slips_later": slips}
 
 
 def andes_counts(table: pd.DataFrame) -> dict[str, Any]:
@@ -93,6 +98,8 @@ def _slip_warning(study: Study, slips_s: pd.Series, count: int) -> str:
 
 def title(study: Study) -> str:
     faults, criteria = study.model.faults, study.criteria
+    if study.model.steady:
+        return f"{study.name}, {model_words(study.model)}: {_outage_words(faults)}"
     what = f"fault at {faults[0].name}" if len(faults) == 1 else f"{len(faults)} contingencies"
     durations = " to ".join(dict.fromkeys(f"{end(f.duration_s for f in faults):g}" for end in (min, max)))
     judged = f"{criteria.window_s:g} s window, {criteria.angle_deg:g} degrees"
@@ -104,12 +111,22 @@ def title(study: Study) -> str:
     return f"{study.name}, {model_words(study.model)}: {event}; {judged}{loads}"
 
 
+def _outage_words(faults: Sequence[Fault]) -> str:
+    if len(faults) > 1:
+        return f"{len(faults):,} contingencies"
+    return faults[0].name if faults[0].switches or faults[0].loses_power else "nothing out"
+
+
 def model_words(model: Model) -> str:
+    if model.steady:
+        return "power flows only (no swing)"
     return "detailed models" if model.detailed else "classical model"
 
 
 def models_run(model: Model) -> dict[str, Any]:
     """For summary.json. The counts are of what ran, so of stand-ins and not of what they replace."""
+    if model.steady:
+        return {"model": "steady", "dynamic_models": {}, "load_model": None}
     grid, loads = model.grid, {"load_model": load_summary(model.loads)}
     if not (model.detailed and grid.detailed):
         return {"model": "classical", "dynamic_models": {"classical": len(grid.machines)}} | loads
@@ -150,7 +167,7 @@ def show_findings(screen: Screen, study: Study, table: pd.DataFrame, found: dict
         points = {f"{name} maximum": point for name, point in found["maxima"].items()}
         if len(points) > 1:
             points["Best simultaneous"] = found["knee"]
-        if found["best_holding"]:
+        if found.get("best_holding"):
             points["Best that holds"] = found["best_holding"]
         show_points(screen, study, points)
         if len(study.corridors) > 1:
@@ -165,6 +182,8 @@ def show_findings(screen: Screen, study: Study, table: pd.DataFrame, found: dict
     for line in unchecked_words(table):
         screen.say(line, "bold red")
     _show_failures(screen, study, table)
+    if study.model.steady:
+        return
     slips = found["slips_later"]
     if slips["points"]:
         screen.say(slips["warning"], "bold yellow")
@@ -205,12 +224,13 @@ def headline_words(found: dict[str, Any]) -> list[str]:
 
 
 def transfer_words(found: dict[str, Any]) -> str:
+    transfer = f"The best transfer is {found['knee']['total_mw']:.1f} MW{found.get('quoted_with', '')}"
+    if found["model"] == "steady":
+        return f"{transfer}; transient stability is NOT checked."
     best, window_s = found["best_holding"], found["slips_later"]["window_s"]
     holding = f"the best that holds for {window_s:g} s is {best['total_mw']:.1f} MW" if best else None
     holding = holding or f"no secure point holds for {window_s:g} s"
-    return (
-        f"The best transfer is {found['knee']['total_mw']:.1f} MW{found.get('quoted_with', '')}; {holding}."
-    )
+    return f"{transfer}; {holding}."
 
 
 def unchecked_words(table: pd.DataFrame) -> list[str]:
@@ -239,7 +259,10 @@ def andes_words(andes: dict[str, Any]) -> str:
         return f"ANDES cannot run the {models} as given, so it checked none ({'; '.join(andes['gaps'])})."
     if not _reruns(andes):
         return "None was rerun in ANDES."
-    words = f"ANDES reran {_reruns(andes)}" + " with the detailed models" * (andes["model"] == "detailed")
+    what = "the power flows of " if andes["model"] == "steady" else ""
+    words = f"ANDES reran {what}{_reruns(andes)}" + " with the detailed models" * (
+        andes["model"] == "detailed"
+    )
     if andes["contingencies_listed"] > 1:
         every = andes["contingencies"] == "all"
         words += " under every contingency" if every else " under the limiting contingency only"
@@ -255,6 +278,10 @@ def checked_by(study: Study, andes: dict[str, Any], step_s: float, long_run_s: f
     """What stands behind a transfer's limit, whether or not ANDES could run it."""
     count = len(study.model.faults)
     under = "its contingency" if count == 1 else f"all {count:,} contingencies"
+    if study.model.steady:
+        ours = f"AC power flows confirmed the limit under {under}; transient stability is NOT checked."
+        theirs = "It was not rerun in ANDES; verify=1 does that." if andes["not_run"] else andes_words(andes)
+        return f"{ours} {theirs}"
     ours = (
         f"ttc's own engine confirmed the limit on the {model_words(study.model)}, in float64 with steps of "
         f"at most {1e3 * step_s:g} ms, for {long_run_s:g} s, under {under}."

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from ttc_gpu.arrays import Floats
+from ttc_gpu.criteria.steady_only import NO_SWING
 from ttc_gpu.limits.equations import Equations
 from ttc_gpu.limits.programme import Programme
 from ttc_gpu.study.study import Study
@@ -42,6 +43,7 @@ def lp_text(study: Study, equations: Equations, programme: Programme) -> bytes:
 
     lines = [
         HEAD,
+        *([f"\\ {NO_SWING}."] if study.model.steady else []),
         *(f"\\ {name} is {json.dumps(own)}" for name, own in zip(names, given, strict=True) if name != own),
     ]
     lines += ["Maximize", f" total: {' + '.join(names[count:])}", "Subject To"]

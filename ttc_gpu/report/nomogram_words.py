@@ -107,6 +107,8 @@ def nomogram_words(study: Study, nomogram: Nomogram, found: dict[str, Any]) -> l
         )
         outside = nomogram.region.excess(found["operating_point_mw"][None])[0] > 0
         lines.append(f"Available from {point} MW{', which is OUTSIDE the nomogram' * bool(outside)}: {room}.")
+    if found["holds"] and study.model.steady:
+        lines.append("It is safe by power flows alone: transient stability is NOT checked.")
     if unchecked := found["failure_outcomes"][UNCHECKED]:
         lines.append(f"{unchecked} of the dispatches that bound it are unchecked, not failed: {NO_ANSWER}.")
     if not found["front_passed"]:

@@ -12,7 +12,7 @@ function drawPlane() {
   const [a, b] = run.pairs[pair].map((index) => run.corridors[index]);
   const [i, j] = run.pairs[pair];
   const [x, y, outcome, binding, holds] = [`${a}_mw`, `${b}_mw`, "outcome", "binding", "holds"].map(column);
-  const fate = outcome.map((own, row) => (own === "passed" && !holds[row] ? "slips" : own));
+  const fate = outcome.map((own, row) => (own === "passed" && !run.steady && !holds[row] ? "slips" : own));
   const layers = Object.entries(run.colours.regions).map(([region, colour]) => {
     const cells = run.cells.filter((cell) => cell[0] === region && cell[1] === a && cell[2] === b);
     const boxes = cells.map(([, , , x0, x1, y0, y1]) => [[x0, y0], [x1, y0], [x1, y1], [x0, y1]]);

@@ -21,8 +21,8 @@ DRAWN_LIMITERS = 6
 ASSUMPTIONS = (
     "A point of the front means that one dispatch with those flows is secure, not that all are.",
     "The shading is of the dispatches tried that pass every check before the fault. It proves no flow safe.",
-    "The curves are from the fast engine, under each point's limiting contingency.",
 )
+OF_CURVES = "The curves are from the fast engine, under each point's limiting contingency."
 
 
 def page_html(
@@ -55,19 +55,15 @@ def page_html(
         "andes_angle_spread_deg",
         "dip_s",
         "andes_dip_s",
-        *(
-            column
-            for name in checks_of(study).figure_names
-            for column in (name, f"andes_{name}")
-            if column in table
-        ),
+        *(column for name in checks_of(study).figure_names for column in (name, f"andes_{name}")),
     ]
-    slips = summary["slips_later"]
+    compared += ["andes_flow_error_mw"] if study.model.steady else []
+    compared, slips = [column for column in compared if column in table], summary.get("slips_later", {})
     data = {
         "answer": answer_words(study, summary),
         "limits": answer_table(study, summary),
         "basis": basis_table(study, summary),
-        "warnings": [*unchecked_words(table), *([slips["warning"]] if slips["points"] else [])],
+        "warnings": [*unchecked_words(table), *([slips["warning"]] if slips.get("points") else [])],
         "equations": summary.get("equations"),
         "nomogram_words": nomogram.get("words", []),
         "diagram": one_line(
@@ -86,4 +82,5 @@ def page_html(
         "andes": table_of(table.loc[table["andes_verdict"] != "not run", compared]),
         "regions": REGION_LABELS,
     }
-    return html_of("page", study, data, [*ASSUMPTIONS, *summary["notices"]], study.existing, config)
+    assumptions = [*ASSUMPTIONS, *([] if study.model.steady else [OF_CURVES]), *summary["notices"]]
+    return html_of("page", study, data, assumptions, study.existing, config)

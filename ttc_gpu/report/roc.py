@@ -11,20 +11,22 @@ from ttc_gpu.arrays import Flags, Floats
 from ttc_gpu.report.style import GREY
 
 
-def scores(secure: Flags, probability: Floats) -> dict[str, Any]:
+def scores(secure: Flags, probability: Floats, failing: str = "unstable") -> dict[str, Any]:
     """The rates are those of calling a dispatch secure from a probability of one half."""
     called, both = probability >= 0.5, 0 < secure.sum() < len(secure)
     return {
         "dispatches": len(secure),
         "secure": int(secure.sum()),
-        "missed_unstable": called[~secure].mean() if not secure.all() else np.nan,
+        f"missed_{failing}": called[~secure].mean() if not secure.all() else np.nan,
         "false_alarms": (~called[secure]).mean() if secure.any() else np.nan,
         "auc": roc_auc_score(secure, probability) if both else np.nan,
         "brier": brier_score_loss(secure, probability) if both else np.nan,
     }
 
 
-def classifier_figure(heading: str, groups: dict[str, tuple[Flags, Floats]]) -> Figure:
+def classifier_figure(
+    heading: str, groups: dict[str, tuple[Flags, Floats]], failing: str = "unstable"
+) -> Figure:
     figure = Figure(figsize=(8.0, 4.0))
     roc, calibration = figure.subplots(1, 2)
     for axes in (roc, calibration):
@@ -38,7 +40,7 @@ def classifier_figure(heading: str, groups: dict[str, tuple[Flags, Floats]]) -> 
                 "o-",
                 markersize=4,
             )
-    roc.set(title="ROC", xlabel="False alarms (share of the secure)", ylabel="Share of the unstable caught")
+    roc.set(title="ROC", xlabel="False alarms (share of the secure)", ylabel=f"Share of the {failing} caught")
     calibration.set(
         title="Calibration", xlabel="Predicted chance of being secure", ylabel="Share that is secure"
     )

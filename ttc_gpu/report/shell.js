@@ -30,6 +30,7 @@ const say = (id, lines) => lines.forEach((text) => add(byId(id), "p", text));
 const spaced = ({ columns, data }) => ({ columns: columns.map((name) => name.replaceAll("_", " ")), data });
 
 function drawCurves(given) {
+  if (run.steady) return;
   const curves = given ?? { angles: [], voltages: [] };
   const lines = (series) => series.map(([name, y]) => ({ name: label(name), x: curves.t, y, mode: "lines" }));
   const dip = { type: "line", xref: "paper", x0: 0, x1: 1, y0: run.dip_pu, y1: run.dip_pu, line: { dash: "dot" } };
@@ -37,6 +38,7 @@ function drawCurves(given) {
   Plotly.react("voltage", lines(curves.voltages), layout("Time (s)", "Voltage (pu)", { shapes: [dip] }), options);
 }
 
+if (run.steady) byId("curves").remove();
 document.title = byId("title").textContent = run.title;
 byId("config").textContent = run.config;
 say("answer", run.answer);

@@ -25,6 +25,10 @@ from ttc_gpu.study.study import Study
 MACHINES, BUSES, SAMPLES = 6, 4, 130  # of each point's curves
 MOST_EXISTING = 200
 OF_PLANTS = "Plants and DC terminals with no machine or inverter model are constant impedances in the swing."
+OF_POWER_FLOWS = (
+    "Each outage is a second AC power flow. Whether the grid gets there from the first is not studied.",
+    "Units make up lost generation in proportion to their MVA ratings, within their MW limits.",
+)
 
 
 def _machine_words(study: Study) -> str:
@@ -92,13 +96,15 @@ def html_of(
 ) -> bytes:
     """`page` names an HTML and a JavaScript file beside this one, which draw `own`."""
     loads = _load_words(study)
+    of_models = OF_POWER_FLOWS if study.model.steady else (_machine_words(study), loads, OF_PLANTS)
     data = own | {
         "title": title(study),
         "corridors": study.corridor_names,
+        "steady": study.model.steady,
         "dip_pu": study.criteria.dip_pu,
         "existing": existing and _existing(existing, study.existing is not None),
         "assumptions": [
-            *(_machine_words(study), loads, OF_PLANTS),
+            *of_models,
             *(each for each in assumptions if not loads.startswith(each)),
         ],
         "config": config,

@@ -21,8 +21,12 @@ from ttc_gpu.study.points import Dispatches
 from ttc_gpu.study.study import Study
 from ttc_gpu.text import column_key
 
+POWER_FLOWS = "power_flows"  # under `checks`, of a study that runs no swing
+
 
 def checked_table(study: Study, points: Evaluation, checks: str) -> pd.DataFrame:
+    if study.model.steady and checks != UNCHECKED:
+        checks = POWER_FLOWS
     return evaluation_table(study, points).assign(checks=checks)
 
 
@@ -30,7 +34,18 @@ def add_check(table: pd.DataFrame, rows: np.ndarray, name: str) -> None:
     table.loc[rows, "checks"] += f"+{name}"
 
 
+def _has_swings(table: pd.DataFrame) -> bool:
+    return "slip_s" in table
+
+
+def add_recheck(table: pd.DataFrame, rows: np.ndarray) -> None:
+    if _has_swings(table):
+        add_check(table, rows, "float64")
+
+
 def add_long_run(table: pd.DataFrame, long_run: Evaluation) -> None:
+    if not _has_swings(table):
+        return
     later = np.isfinite(long_run.slip_s) & table["slip_s"].isna().to_numpy()
     table["slips_later"] = later
     table["slips_later_s"] = np.where(later, long_run.slip_s, np.nan)
@@ -51,8 +66,9 @@ def add_andes(table: pd.DataFrame, andes: Verification, check: str) -> None:
     refuted = andes.verdict == "insecure"
     table.loc[refuted, ["secure", "outcome", "unchecked_reason"]] = [False, FAILED, ""]
     table["andes_verdict"] = andes.verdict
-    table["andes_angle_spread_deg"] = andes.angle_spread_deg
-    table["andes_dip_s"] = andes.dip_s
+    if _has_swings(table):
+        table["andes_angle_spread_deg"] = andes.angle_spread_deg
+        table["andes_dip_s"] = andes.dip_s
     table["andes_flow_error_mw"] = andes.flow_error_mw
     table["andes_binding"] = andes.binding
     table["andes_contingency"] = andes.contingency

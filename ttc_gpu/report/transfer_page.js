@@ -20,7 +20,7 @@ const pv = run.pv.curves.map(([name, x, y]) => ({ name: label(name), x, y, mode:
 Plotly.react("pv", pv, layout("Transfer added to the case (MW)", run.pv.axis, { shapes: atLimit }), options);
 
 fill("limiters", run.limiters.data.length ? run.limiters : { columns: ["No check fails anywhere along the path."], data: [] });
-byId("picked").textContent = run.curves_of;
+if (!run.steady) byId("picked").textContent = run.curves_of;
 drawCurves(run.curves);
 byId("moved").textContent = run.moved;
 fill("dispatch", run.dispatch);

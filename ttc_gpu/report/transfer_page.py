@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ttc_gpu.engine import Trace
-from ttc_gpu.report.answer import basis_table
+from ttc_gpu.report.answer import STEADY_CAVEAT, basis_table
 from ttc_gpu.report.one_line import one_line
 from ttc_gpu.report.pv import pv_words
 from ttc_gpu.report.shell import curves_of, html_of, with_gaps
@@ -17,8 +17,8 @@ from ttc_gpu.study.study import Study
 MOST_LIMITS, MOST_MOVED, DRAWN_LIMITS, SHOWN_LIMITS = 25, 20, 3, 5
 ASSUMPTIONS = (
     "The limit is of this path from the case's own dispatch. Other units, or another order, give another.",
-    "The curves are from the fast engine.",
 )
+OF_CURVES = "The curves are from the fast engine."
 
 
 def _mw(value: float | None) -> str:
@@ -81,7 +81,7 @@ def transfer_html(
     found: dict[str, Any],
     tables: Mapping[str, pd.DataFrame],
     existing: Existing | None,
-    trace: Trace,
+    trace: Trace | None,
     fault: int,
     config: str,
 ) -> bytes:
@@ -90,7 +90,7 @@ def transfer_html(
     largest = moved.sort_values("change_mw", key=abs, ascending=False, kind="stable").head(MOST_MOVED)
     at = "At the limit" if has_limit else f"At {tables['limit']['transfer'][0]:,.1f} MW, which is not secure"
     data = {
-        "answer": transfer_words(found),
+        "answer": [*transfer_words(found), *([STEADY_CAVEAT] if study.model.steady and has_limit else [])],
         "limits": {"columns": [], "data": _headline(found)},
         "basis": basis_table(study, found, found["checked_by"] if has_limit else "No limit was found."),
         "limiters": {
@@ -119,7 +119,7 @@ def transfer_html(
         "nose": pv_words(found["nose"]),
         "pv": _pv_curves(tables["pv"]),
         "curves_of": f"{at}, under {study.fault_names[fault]}",
-        "curves": curves_of(study, trace) if len(trace.t_s) else None,
+        "curves": curves_of(study, trace) if trace and len(trace.t_s) else None,
         "moved": f"The {len(largest)} largest moves of {len(moved)}; dispatch.csv has all.",
         "dispatch": {
             "columns": ["", "In the case, MW", "Transfer, MW", "Losses, MW"],
@@ -128,4 +128,5 @@ def transfer_html(
             ],
         },
     }
-    return html_of("transfer_page", study, data, [*ASSUMPTIONS, *found["notices"]], existing, config)
+    assumptions = [*ASSUMPTIONS, *([OF_CURVES] if trace else []), *found["notices"]]
+    return html_of("transfer_page", study, data, assumptions, existing, config)

@@ -24,10 +24,11 @@ def verdict_of(study: Study, one: Evaluation) -> dict[str, Any]:
     names = [*map(str, checks.columns)]
     names[checks.column_of[one.binding[0]]] = row["binding"]
     margins = one.margins[0]
+    status = Status(one.status[0]).name.lower().replace("exciter_range", "starts_outside_limits")
     return {
         "verdict": VERDICTS.get(row["outcome"], "insecure"),
-        "status": Status(one.status[0]).name.lower().replace("exciter_range", "starts_outside_limits"),
-        **{name: row[name] for name in (*FIGURES, *checks_of(study).figure_names)},
+        **({} if study.model.steady else {"status": status}),
+        **{name: row[name] for name in (*FIGURES, *checks.figure_names) if name in row},
         "quoted_with": quoted_with(study.existing),
         "shortfalls": shortfalls(study, one),
         "violations": [names[column] for column in np.argsort(margins, kind="stable") if margins[column] < 0],
@@ -55,6 +56,8 @@ def swing_words(study: Study, found: dict[str, Any]) -> str:
 
 
 def verdict_words(found: dict[str, Any]) -> str:
+    if found["secure"] and "status" not in found:
+        return f"Secure in the power flows{found['quoted_with']}; transient stability is NOT checked."
     if found["verdict"] != "insecure":
         return f"Secure{found['quoted_with']}." if found["secure"] else "Unchecked, and so not secure."
     broken = found["violations"]

@@ -12,26 +12,39 @@ from ttc_gpu.study.study import Study
 
 
 def time_faults(job: Job, study: Study, table: pd.DataFrame) -> tuple[dict[str, Floats], pd.DataFrame]:
-    """The rows' clearing time columns, and the contingencies, those that limit most rows first."""
-    x, faults = table[study.control_names].to_numpy(dtype=float), np.arange(len(study.model.faults))
+    """The rows' clearing time columns, and the contingencies, those that limit most rows first.
+
+    Under model=steady there are no clearing times.
+    """
+    x = table[study.control_names].to_numpy(dtype=float)
+    if study.model.steady:
+        with Evaluator(study, job.config.backend.on_cpu()) as evaluator:
+            return {}, _ranked(study, table["contingency"], _least_margins(evaluator, x))
     with (
         job.timed("clearing"),
         Evaluator(study, job.config.backend.on_cpu()) as in_window,
         Confirming(study, in_window.engine.spec, job.config.certify.window_factor) as fast,
     ):
         times_s, angle_s = critical_clearing_s(fast, x), critical_clearing_s(in_window, x, angle_only=True)
-        margins = fast.evaluate_pairs(np.repeat(x, len(faults), axis=0), np.tile(faults, len(x))).fault_margin
+        margins = _least_margins(fast, x)
     columns = {"cct_s": times_s.min(axis=1), "cct_angle_s": angle_s.min(axis=1)}
-    return columns, _ranked(study, table["contingency"], margins.reshape(len(x), -1), times_s)
+    return columns, _ranked(study, table["contingency"], margins, least_cct_s=times_s.min(axis=0))
 
 
-def _ranked(study: Study, limiting: pd.Series, margins: Floats, times_s: Floats) -> pd.DataFrame:
+def _least_margins(evaluator: Evaluator, x: Floats) -> Floats:
+    """Under each contingency, over the dispatches."""
+    faults = np.arange(len(evaluator.study.model.faults))
+    runs = evaluator.evaluate_pairs(np.repeat(x, len(faults), axis=0), np.tile(faults, len(x)))
+    return runs.fault_margin.reshape(len(x), -1).min(axis=0)
+
+
+def _ranked(study: Study, limiting: pd.Series, margins: Floats, **more: Floats) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "contingency": study.fault_names,
             "points_limited": [(limiting == name).sum() for name in study.fault_names],
-            "least_margin": margins.min(axis=0),
-            "least_cct_s": times_s.min(axis=0),
+            "least_margin": margins,
+            **more,
         }
     ).sort_values(["points_limited", "least_margin"], ascending=[False, True])
 

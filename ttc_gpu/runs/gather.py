@@ -41,8 +41,12 @@ class Finished:
         return next((name for name in (FAILED, UNCHECKED, PASSED) if counts[name]), nearest)
 
     @property
+    def is_steady(self) -> bool:
+        return self.summary.get("model") == "steady"
+
+    @property
     def best_holding_mw(self) -> float | None:
-        if "best_holding" in self.summary or self.front is None:
+        if "best_holding" in self.summary or self.is_steady or self.front is None:
             return (self.summary.get("best_holding") or {}).get("total_mw")
         # An earlier release's summary lacks it.
         columns = [f"{name}_mw" for name in self.summary.get("maxima", {})]
@@ -61,7 +65,7 @@ class Finished:
                 "violations_allowed": own["violations"],
                 "contingencies_left_out": own["contingencies_left_out"],
             }
-        return {
+        row = {
             "outcome": self.outcome,
             "secure_points": counts.get(PASSED, summary.get("secure_points")),
             "failed_points": counts.get(FAILED),
@@ -74,6 +78,9 @@ class Finished:
             "slips_later": summary.get("slips_later", {}).get("points"),
             "seconds": summary.get("seconds", {}).get("total"),
         }
+        if self.is_steady:
+            del row["best_holding_mw"], row["slips_later"]
+        return row
 
 
 def tally(job: Job, runs: Mapping[str, Finished]) -> dict[str, Any]:
@@ -82,7 +89,7 @@ def tally(job: Job, runs: Mapping[str, Finished]) -> dict[str, Any]:
     counts = {name: sum(run.outcomes.get(name, 0) for run in runs.values()) for name in OUTCOMES}
     job.screen.say(f"Points of all runs: {outcome_words(counts)}.")
     for label, run in runs.items():
-        if "knee" in run.summary and run.best_holding_mw is None:
+        if "knee" in run.summary and run.best_holding_mw is None and not run.is_steady:
             job.screen.say(f"{label}: no secure point holds in the long run.", "bold yellow")
     return {"outcomes": counts}
 
@@ -105,4 +112,5 @@ def write_fronts(job: Job, runs: Mapping[str, Finished]) -> None:
 
 
 def _labelled(label: str, run: Finished) -> str:
+    label += ", power flows only" if run.is_steady else ""
     return label if run.outcome == PASSED else f"{label} ({outcome_words(run.outcomes)})"

@@ -22,6 +22,7 @@ from ttc_gpu.report.equation_words import equation_words, equations_table, writt
 from ttc_gpu.report.lp_file import lp_text
 from ttc_gpu.runs.folder import FORMAT_VERSION, read_record
 from ttc_gpu.runs.job import Job, plain
+from ttc_gpu.runs.publish import verified_model
 from ttc_gpu.runs.resolve import study_of
 from ttc_gpu.security.evaluation import Evaluation
 from ttc_gpu.security.long_run import Confirming, LongRun
@@ -42,7 +43,7 @@ def terms_for(config: RunConfig, study: Study) -> Terms:
 def _in_andes(job: Job, study: Study, hardest: Evaluation) -> dict[str, int] | None:
     config, asked = job.config, job.config.verify.count(auto=ANDES_ROWS)
     count = ANDES_ROWS if asked is None else asked
-    detailed = detailed_models(study) if config.verify.model == "detailed" and count else None
+    detailed = detailed_models(study) if verified_model(config) == "detailed" and count else None
     if not count or andes_gaps(study, detailed):
         return None
     rows, threads = take(hardest, slice(count)), config.backend.threads
@@ -55,7 +56,7 @@ def _in_andes(job: Job, study: Study, hardest: Evaluation) -> dict[str, int] | N
 def find_equations(job: Job, terms: Terms, front: Floats, backend: BackendSpec) -> dict[str, Any]:
     """Returns summary.json's `equations`."""
     config, study = job.config, terms.study
-    factor = config.certify.window_factor
+    factor, swings = config.certify.window_factor, not study.model.steady
     with (
         job.timed("equations"),
         Confirming(study, backend, factor) as fast,
@@ -68,7 +69,7 @@ def find_equations(job: Job, terms: Terms, front: Floats, backend: BackendSpec) 
             return solve(fine, equations, own[0], terms.added, nearest=False)
 
         def fails_later(equations: Equations) -> Evaluation | None:
-            best = optimum(equations)
+            best = optimum(equations) if swings else None
             return None if not best or long_run.passes(best.x)[0] else fine.evaluate(best.x)
 
         with job.screen.progress("Fitting limit equations", ROUNDS) as advance:
@@ -81,7 +82,7 @@ def find_equations(job: Job, terms: Terms, front: Floats, backend: BackendSpec) 
         best_secure = not best or bool(fine.evaluate(best.x).secure[0])
         best_holds = not best or bool(long_run.passes(best.x)[0])
         hardest = take(test.hardest, slice(max(LONG_RUNS // len(study.model.faults), FEWEST_LONG_RUNS)))
-        slipping = int((~long_run.holds(hardest.x)).sum())
+        slipping = int((~long_run.holds(hardest.x)).sum()) if swings else 0
     confirmed = not (andes and andes["secure"] < sum(andes.values()))
     holds = derived.holds and best_secure and best_holds and confirmed
     rows = zip(
@@ -110,14 +111,25 @@ def find_equations(job: Job, terms: Terms, front: Floats, backend: BackendSpec) 
         "andes": andes,
         "long_run": {"window_s": long_run.window_s, "hardest": len(hardest), "slip": slipping},
     }
+    if not swings:
+        _drop_swing_figures(found)
     found["words"] = equation_words(found)
     if holds:  # equations that failed their test are not exported
         job.write_table(TABLE, equations_table(equations, terms.names))
-        record = {"format_version": FORMAT_VERSION, "digest": digest(equations.a, equations.b), **found}
+        record = {"format_version": FORMAT_VERSION, "digest": digest(equations.a, equations.b)}
+        record |= {"model": config.model, **found}
         job.write(RECORD, json.dumps(plain(record), indent=2).encode())
         if best:
             job.write(PROGRAMME, lp_text(study, equations, best))
     return found
+
+
+def _drop_swing_figures(found: dict[str, Any]) -> None:
+    del found["window_s"], found["long_run"]
+    if found["best"]:
+        del found["best"]["holds"]
+    for test in found["tests"]:
+        test["hardest"] = test.pop("float64")
 
 
 def read_equations(run: Path, terms: Terms, notices: list[str]) -> Equations:

@@ -41,7 +41,7 @@ def write_page(
         at = summary.get("nomogram", {}).get("operating_point_mw")
         own_mw = evaluator.before_fault(study.base_dispatch).flows_mw[0] if at is None else at
         traces = (  # one at a time: on a large grid, all would take gigabytes
-            evaluator.trace(x, study.fault_names.index(name)) if solved else None
+            evaluator.trace(x, study.fault_names.index(name)) if solved and not study.model.steady else None
             for x, name, solved in zip(
                 table[study.control_names].to_numpy(dtype=float),
                 table["contingency"],

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ttc_gpu.config import RunConfig
 from ttc_gpu.criteria.checks import checks_of
 from ttc_gpu.front.andes_check import andes_gaps, detailed_models, verify_in_andes
 from ttc_gpu.front.certify import fine_backend
@@ -21,12 +22,17 @@ def long_window_s(job: Job) -> float:
     return job.config.certify.window_factor * job.config.criteria.window_s
 
 
+def verified_model(config: RunConfig) -> str:
+    """What ANDES runs."""
+    return "steady" if config.model == "steady" else config.verify.model
+
+
 def check_in_andes(
     job: Job, study: Study, points: Evaluation, table: pd.DataFrame, count: int | None, on_front: bool = True
 ) -> dict[str, Any]:
     """Adds ANDES's columns to a table that has had its long run. Returns summary.json's `andes`."""
     config, total = job.config, len(points) if count is None else min(count, len(points))
-    detailed = detailed_models(study) if config.verify.model == "detailed" and total else None
+    detailed = detailed_models(study) if verified_model(config) == "detailed" and total else None
     gaps, departures = andes_gaps(study, detailed) if total else (), detailed.departures if detailed else ()
     job.note([*gaps, *departures, *(detailed.mended if detailed and not gaps else ())])
     with (
@@ -41,7 +47,7 @@ def check_in_andes(
             config.backend.threads,
             advance,
             detailed,
-            holds=table["holds"].to_numpy(),
+            holds=None if study.model.steady else table["holds"].to_numpy(),
             on_front=on_front,
             every_fault=config.verify.contingencies == "all",
         )
@@ -49,7 +55,7 @@ def check_in_andes(
     for name, column in zip(checks_of(study).figure_names, verified.figures.T, strict=False):
         table[f"andes_{name}"] = column
     found = andes_counts(table) | {
-        "model": config.verify.model,
+        "model": verified_model(config),
         "gaps": list(gaps),
         "contingencies": config.verify.contingencies,
         "contingencies_listed": len(study.model.faults),
@@ -69,7 +75,8 @@ def publish(job: Job, study: Study, table: pd.DataFrame, name: str, andes: dict[
     job.discard("summary.json", "front.png", "knee.png", "report.html", "contingencies.csv", UNITS)
     if len(table):
         columns, ranked = time_faults(job, study, table)
-        table[list(columns)] = pd.DataFrame(columns)
+        for key, column in columns.items():
+            table[key] = column
         write_ranking(job, ranked)
         add_causes(job, study, table)
     job.write_table(name, table)
@@ -80,7 +87,7 @@ def publish(job: Job, study: Study, table: pd.DataFrame, name: str, andes: dict[
         from ttc_gpu.report.figures import front_figure
 
         job.write_figure("front", lambda: front_figure(study, table, found))
-        if table["secure"].any():
+        if table["secure"].any() and not study.model.steady:
             _draw_knee(job, study, table.loc[knee_row(study, table)])
     return found
 

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from ttc_gpu.config import RunConfig
 from ttc_gpu.config.paths import DATA, find_case
-from ttc_gpu.dynamics.case import read_case
+from ttc_gpu.criteria.steady_only import unchecked_notices
+from ttc_gpu.dynamics.case import read_case, read_network
 from ttc_gpu.engine.settings import check_steps
 from ttc_gpu.errors import InputError
 from ttc_gpu.front.andes_check import detailed_models
@@ -14,6 +15,7 @@ from ttc_gpu.front.certify import check_certify
 from ttc_gpu.grid import Grid
 from ttc_gpu.inspection.stored_solution import AT_LIMITS, solved_at_limits
 from ttc_gpu.runs.existing import with_existing
+from ttc_gpu.runs.steady_settings import for_power_flows, unread_notices
 from ttc_gpu.security.columns import RESULT_COLUMNS
 from ttc_gpu.study.build import build_study
 from ttc_gpu.study.study import Study
@@ -33,6 +35,8 @@ def with_case(config: RunConfig) -> RunConfig:
 
 def grid_of(config: RunConfig) -> Grid:
     system, own = config.system, Path(config.system.case).with_suffix(".dyr")
+    if config.model == "steady":
+        return read_network(system.case, system.frequency_hz, system.slack_bus)
     grid = read_case(system.case, system.dynamics, system.frequency_hz, config.model_files, system.slack_bus)
     if config.verify.model == "detailed" and not system.dynamics and own.parent == DATA and own.is_file():
         # A built-in grid's detailed models lie beside its classical ones.
@@ -61,12 +65,17 @@ def study_of(config: RunConfig, *, searched: bool = True, for_curves: bool = Fal
 def strict_study(config: RunConfig, *, searched: bool = True, for_curves: bool = False) -> Study:
     """With no existing violation allowed."""
     check_certify(config.certify)
+    unread = []
+    if config.model == "steady":
+        config, unread = for_power_flows(config), unread_notices(config)
     grid, limits = grid_of(config), config.system.limits
     config, switched = as_solved(config, grid)
     study = build_study(
         grid, config.system, config.fault, config.criteria, config, searched=searched, for_curves=for_curves
     )
     study = replace(study, notices=(*study.notices, *switched))
+    if study.model.steady:
+        study = replace(study, notices=(*unchecked_notices(study), *unread, *study.notices))
     if config.verify.model == "detailed" and not study.model.detailed:
         detailed_models(study)  # refused now, and not after the search
     if (

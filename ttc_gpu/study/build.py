@@ -63,7 +63,8 @@ def build_study(
         least, machines = 2, "two machines or more"
     require(
         len(grid.machines) >= least,
-        f"{system.case}: a study needs {machines}; give dynamics a dyr file or a machine CSV",
+        f"{system.case}: a study needs {machines}; give dynamics a dyr file or a machine CSV. "
+        "model=steady needs none: it checks thermal and voltage limits by power flows alone",
     )
     criteria.validate()
     _validate(system)
@@ -182,9 +183,8 @@ def build_model(
         model = replace(model, steady=True)
     else:
         model, own = equipped(model, dynamics, as_devices, stacks)
-    notices = [
-        notice for notice in grid.notices if not (model.detailed and kind_of(notice) is Kind.CLASSICAL)
-    ]
+    is_classical = not (model.detailed or model.steady)
+    notices = [notice for notice in grid.notices if is_classical or kind_of(notice) is not Kind.CLASSICAL]
     if model.grid.detailed and model.grid.detailed.tables.get("SEXS") and not model.excitation.gain:
         notices.append("The case's SEXS exciters are ignored until system.excitation.gain is set")
     return model, notices + share.notices(model.detailed) + own

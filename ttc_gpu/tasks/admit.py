@@ -62,7 +62,8 @@ def run(job: Job, points: Points | None = None) -> Result:
             confirmed[mended] = fine.evaluate(moved[mended]).secure
 
         holds = np.zeros(len(x), dtype=bool)
-        holds[admitted] = long_run.holds(x[admitted])
+        if swings := not study.model.steady:
+            holds[admitted] = long_run.holds(x[admitted])
     refuted = (admitted & ~runs.secure) | (mended & ~confirmed)
     moved[~confirmed] = np.nan  # what was not confirmed is not offered
     worst_check = np.array(checks.names_before_fault, dtype=object)[
@@ -78,7 +79,8 @@ def run(job: Job, points: Points | None = None) -> Result:
     }
     columns |= {f"headroom_{number}": each for number, each in enumerate(room.T, 1)}
     columns |= {name: scored[name] for name in ("secure", "outcome", "contingency", "binding")}
-    columns["holds"] = pd.Series(holds, dtype=object).where(admitted)
+    if swings:
+        columns["holds"] = pd.Series(holds, dtype=object).where(admitted)
     columns["redispatch_mw"] = np.where(admitted, 0, np.abs(moved - x) @ mw_a_unit(study))
     columns["redispatch_secure"] = pd.Series(confirmed, dtype=object).where(~admitted)
     columns |= {f"new_{name}": each for name, each in zip(study.control_names, moved.T, strict=True)}
@@ -96,7 +98,8 @@ def run(job: Job, points: Points | None = None) -> Result:
         "refuted": refuted.sum(),
     }
     counts["without_a_redispatch"] = (~admitted & ~confirmed).sum()
-    counts["slip_later"] = (admitted & runs.secure & ~holds).sum()
+    if swings:
+        counts["slip_later"] = (admitted & runs.secure & ~holds).sum()
     _show(job, table, counts)
     return job.finish(
         table,
@@ -111,13 +114,14 @@ def _show(job: Job, table: pd.DataFrame, counts: dict[str, int]) -> None:
     for cause, count in table.loc[~table["admitted"], "held_back_by"].value_counts().items():
         screen.say(f"  {count:,} held back by {cause}")
     if counts["redispatched"]:
+        secure = "secure in the long run too" if "holds" in table else "secure by its power flows"
         screen.say(
             f"For {counts['redispatched']:,} of the others, a redispatch of at most "
-            f"{table['redispatch_mw'].max():,.1f} MW is admitted, and secure in the long run too."
+            f"{table['redispatch_mw'].max():,.1f} MW is admitted, and {secure}."
         )
     if counts["without_a_redispatch"]:
         screen.say(f"For {counts['without_a_redispatch']:,}, no secure redispatch was found.", "bold red")
-    if counts["slip_later"]:
+    if counts.get("slip_later"):
         screen.say(
             f"{counts['slip_later']:,} that are admitted lose synchronism after the window. Do not "
             "operate at those whose `holds` is false.",

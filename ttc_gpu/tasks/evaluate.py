@@ -10,7 +10,7 @@ from ttc_gpu.errors import InputError
 from ttc_gpu.front.certify import recheck
 from ttc_gpu.report.existing import quoted_with
 from ttc_gpu.report.findings import models_run, unchecked_words
-from ttc_gpu.report.tables import add_check, checked_table, own_columns
+from ttc_gpu.report.tables import add_recheck, checked_table, own_columns
 from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.resolve import study_of
 from ttc_gpu.runs.result import Result
@@ -72,5 +72,5 @@ def _score(job: Job, evaluator: Evaluator, x: Floats) -> pd.DataFrame:
         return checked_table(study, evaluation, engine)
     evaluation, rechecked = recheck(study, evaluation, config.backend, config.certify)
     table = checked_table(study, evaluation, engine)
-    add_check(table, rechecked, "float64")
+    add_recheck(table, rechecked)
     return table

@@ -18,6 +18,7 @@ from ttc_gpu.config.schema import RunConfig
 from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.criteria.damping import Damping
 from ttc_gpu.criteria.registry import CriteriaSpec
+from ttc_gpu.criteria.steady_only import NO_SWING
 from ttc_gpu.dynamics.settings import MotorSpec
 from ttc_gpu.engine import Model
 from ttc_gpu.engine.base_case import solve_base_case, steady_model
@@ -36,6 +37,7 @@ from ttc_gpu.report.findings import count_words, models_run
 from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.resolve import as_solved, grid_of, with_case
 from ttc_gpu.runs.result import Result
+from ttc_gpu.runs.steady_settings import unread_notices
 from ttc_gpu.study.build import build_model
 from ttc_gpu.study.ratings import build_limits, rating_notices
 from ttc_gpu.text import naming
@@ -67,6 +69,8 @@ def run(job: Job) -> Result:
         job.write_table(f"{name}.csv", table)
 
     counts = {name: len(getattr(grid, name)) for name in ("buses", "branches", "generators", "machines")}
+    if model.steady:
+        del counts["machines"]
     counts["areas"] = len(set(grid.buses.areas))
     screen.say(f"{grid.name}: {', '.join(f'{count:,} {name}' for name, count in counts.items())}", "bold")
     screen.say(
@@ -98,7 +102,10 @@ def run(job: Job) -> Result:
     }
     found |= {"stored_voltages": asdict(stored), "mvar": system.limits.mvar}
     found |= {"violations": len(violated), "corridors": corridors.to_dict("records")}
-    found["small_signal"] = _tell_modes(job, grid, model, notices).summary
+    if model.steady:
+        job.note(["The case's modes were NOT analysed: model=steady reads no dynamic data"])
+    else:
+        found["small_signal"] = _tell_modes(job, grid, model, notices).summary
     try:
         found["starter"] = _write_starter(job, grid, corridors)
     except InputError as obstacle:
@@ -107,6 +114,8 @@ def run(job: Job) -> Result:
 
 
 def _models(config: RunConfig, grid: Grid) -> tuple[Model, Sequence[str]]:
+    if config.model == "steady":
+        return replace(steady_model(grid), steady=True), [NO_SWING, *unread_notices(config), *grid.notices]
     if config.model != "detailed":
         return steady_model(grid), grid.notices
     return build_model(grid, config.system, (NO_EVENT,), FaultSpec.start_s, CriteriaSpec(), config)
@@ -153,17 +162,26 @@ def _write_starter(job: Job, grid: Grid, corridors: pd.DataFrame) -> str | None:
     files |= {key: portable(file) for key in ("sub", "mon") if (file := getattr(system, key))}
     files |= {"slack_bus": system.slack_bus} if system.slack_bus else {}
     files |= {"frequency_hz": system.frequency_hz} if system.frequency_hz else {}
-    if not len(grid.machines):
+    config, planning = job.config, load_config(["criteria=planning"]).criteria
+    if config.model == "steady":
+        files.pop("dynamics", None)
+    elif not len(grid.machines) and "model=classical" in config.origin.overrides:
         job.write("machines.csv", TYPICAL)
         grid, files["dynamics"] = (
-            grid_of(replace(job.config, system=replace(system, dynamics=str(job.folder / "machines.csv")))),
+            grid_of(replace(config, system=replace(system, dynamics=str(job.folder / "machines.csv")))),
             "machines.csv",
         )
         remarks.append(
             "The case has no machine data, so machines.csv holds TYPICAL figures. Put in your own."
         )
-    config, planning = job.config, load_config(["criteria=planning"]).criteria
-    if has_own_models(grid) and "model=classical" not in config.origin.overrides:
+    elif not len(grid.machines):
+        config = replace(config, model="steady")
+        remarks.append(
+            "The case has no machine data, so the study has model=steady: power flows alone, and transient "
+            "stability NOT checked. For that, inspect it with dynamics=FILE, or with model=classical for "
+            "typical machines."
+        )
+    elif has_own_models(grid) and "model=classical" not in config.origin.overrides:
         config = replace(config, model="detailed")
     starter = starter_study(grid, corridors, system, config, planning, config.certify.window_factor)
     name, remarks = "my_" + re.sub(r"\W", "_", grid.name, flags=re.ASCII), remarks + starter.remarks
@@ -176,7 +194,8 @@ def _write_starter(job: Job, grid: Grid, corridors: pd.DataFrame) -> str | None:
     job.write(f"system/{name}.yaml", (comments + text.replace("${", r"\${")).encode())
     job.note(remarks)
     file = job.folder / "system" / f"{name}.yaml"
-    front = ["ttc", "--config-dir", str(job.folder), f"system={name}", *_settings(job.config)]
+    front = ["ttc", "--config-dir", str(job.folder), f"system={name}"]
+    front += [] if config.model == "steady" else _settings(job.config)
     commands = {f"A starter study is in {file}. For the front of its corridors:": front}
     if starter.transfer:
         commands["For a transfer across the first, with each of their ties out in turn:"] = [

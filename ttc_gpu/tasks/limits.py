@@ -75,7 +75,10 @@ def run(job: Job) -> Result:
         )
         job.write_table("breakpoints.csv", pd.DataFrame(region.vertices(), columns=study.flow_columns))
         job.write(
-            "nomogram.json", json.dumps(plain({"format_version": FORMAT_VERSION, **found}), indent=2).encode()
+            "nomogram.json",
+            json.dumps(
+                plain({"format_version": FORMAT_VERSION, "model": config.model, **found}), indent=2
+            ).encode(),
         )
     job.write_table("failures.csv", evaluation_table(study, nomogram.failures))
     corners = np.array(found["breakpoints"]).reshape(-1, len(study.corridors))

@@ -64,12 +64,11 @@ def find_front(
 
     pulled = front.pulled_back_mw[front.pulled_back_mw > 0]
     summary |= {"pulled_back_points": len(pulled), "unrecovered_points": front.unrecovered}
+    recheck = "recheck" if study.model.steady else "float64 recheck"
     if len(pulled):
-        screen.say(
-            f"The float64 recheck pulled back {len(pulled)} of them, by at most {pulled.max():.2g} MW."
-        )
+        screen.say(f"The {recheck} pulled back {len(pulled)} of them, by at most {pulled.max():.2g} MW.")
     if front.unrecovered:
-        screen.say(f"Left out, as no pull made them pass the float64 recheck: {front.unrecovered}.", "yellow")
+        screen.say(f"Left out, as no pull made them pass the {recheck}: {front.unrecovered}.", "yellow")
     job.discard("least_violating.csv")
     if found.archive is None:
         judged = replace(study, must_hold="must_hold" in computed.counts)
@@ -81,9 +80,13 @@ def find_front(
 
 def _show_effort(job: Job, counts: dict[str, Any]) -> None:
     searched, polish = job.evaluators[-1], counts["polish"]
+
+    def simulated(count: int) -> str:
+        return "" if searched.study.model.steady else f" and simulated {count:,}"
+
     words = (
-        f"{job.config.optimizer.name} tried {searched.evaluations:,} dispatches and simulated "
-        f"{searched.transient_simulations:,}; {counts['exact_skips']:,} could not matter"
+        f"{job.config.optimizer.name} tried {searched.evaluations:,} dispatches"
+        f"{simulated(searched.transient_simulations)}; {counts['exact_skips']:,} could not matter"
     )
     if counts["classifier_rejections"]:
         rate = counts["classifier"]["false_rejection_rate"]
@@ -93,7 +96,7 @@ def _show_effort(job: Job, counts: dict[str, Any]) -> None:
     if polish["evaluations"]:
         rejected = polish["classifier_rejections"]
         job.screen.say(
-            f"The polish tried {polish['evaluations']:,} and simulated {polish['transient_simulations']:,}"
+            f"The polish tried {polish['evaluations']:,}{simulated(polish['transient_simulations'])}"
             + f"; the classifier rejected {rejected:,}" * bool(rejected)
             + "."
         )
@@ -134,9 +137,8 @@ def _show_least_violating(job: Job, study: Study, found: Found, engine: str) -> 
     point["failing_contingencies"] = ranked.loc[ranked["least_margin"] < 0, "contingency"].tolist()
     if len(study.model.faults) > 1:
         job.screen.frame(ranked[ranked["least_margin"] < 0].drop(columns="points_limited"))
-    if point["failing_contingencies"] and 0 < table["cct_s"][0] < max(
-        f.duration_s for f in study.model.faults
-    ):
+    longest_s = max(fault.duration_s for fault in study.model.faults)
+    if "cct_s" in table and point["failing_contingencies"] and 0 < table["cct_s"][0] < longest_s:
         job.screen.say(
             f"It passes the transient checks with fault.duration_s={table['cct_s'][0]:.4f} or less."
         )

@@ -52,7 +52,8 @@ def run(job: Job) -> Result:
         )
     table = pd.DataFrame(rows)
     said = table.notna().any()
-    said["best_holding_mw"] = said["best_total_mw"]  # blank beside a best transfer: none holds
+    if "best_holding_mw" in said:
+        said["best_holding_mw"] = said["best_total_mw"]  # blank beside a best transfer: none holds
     table = table.loc[:, said]
     job.discard("summary.json")
     job.write_table("report.csv", table)

@@ -4,7 +4,7 @@ from ttc_gpu.engine import Batches
 from ttc_gpu.front.certify import recheck
 from ttc_gpu.report.findings import models_run, title
 from ttc_gpu.report.paper import sampled_plane
-from ttc_gpu.report.tables import add_check, checked_table
+from ttc_gpu.report.tables import add_recheck, checked_table
 from ttc_gpu.runs.job import FOR_PRINT, Job
 from ttc_gpu.runs.resolve import study_of
 from ttc_gpu.runs.result import Result
@@ -34,7 +34,7 @@ def run(job: Job) -> Result:
     job.announce(study)
     samples = draw_samples(job, study)
     table = checked_table(study, samples, job.evaluators[0].engine.name)
-    add_check(table, samples.secure, "float64")
+    add_recheck(table, samples.secure)
     edge, pairs, cells = boundary(samples), correlations(study, samples.flows_mw), regions(study, samples)
     job.discard("summary.json")
     tables = {

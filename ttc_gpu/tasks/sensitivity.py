@@ -15,6 +15,7 @@ from ttc_gpu.runs.result import Result
 from ttc_gpu.tasks import optimize
 
 READS = ()
+STEADY_CASES = ["system.load=1.02"]
 
 
 def _variant(config: RunConfig, case: str) -> RunConfig:
@@ -27,8 +28,12 @@ def _variant(config: RunConfig, case: str) -> RunConfig:
 
 
 def run(job: Job) -> Result:
+    cases = job.config.cases
+    if job.config.model == "steady" and cases == RunConfig().cases:
+        cases = STEADY_CASES
+        job.note([f"The default `cases` vary only the swing, so model=steady runs {cases[0]} instead"])
     # All are composed first, so that a typing error in the last does not wait for the others' searches.
-    variants = {"baseline": job.config} | {case: _variant(job.config, case) for case in job.config.cases}
+    variants = {"baseline": job.config} | {case: _variant(job.config, case) for case in cases}
     job.mark_begun()
     runs, rows = {}, []
     for index, (label, config) in enumerate(variants.items()):

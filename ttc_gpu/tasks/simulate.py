@@ -1,4 +1,7 @@
-"""task=simulate: the curves of one dispatch through one event, and another tool's laid over them."""
+"""task=simulate: the curves of one dispatch through one event, and another tool's laid over them.
+
+Under model=steady it gives the two power flows instead.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +20,7 @@ from ttc_gpu.report.panels import panels_figure
 from ttc_gpu.report.verdict import start_limit, swing_words, verdict_of, verdict_words
 from ttc_gpu.runs.event_study import event_backend, event_study
 from ttc_gpu.runs.job import Job
+from ttc_gpu.runs.power_flows import FILES, write_power_flows
 from ttc_gpu.runs.resolve import with_case
 from ttc_gpu.runs.result import Result
 from ttc_gpu.study.points import Points, read_points
@@ -33,10 +37,15 @@ def run(job: Job, points: Points | None = None, curves: str | Path | pd.DataFram
         raise InputError("points: case= runs the case's own dispatch; give system=NAME to run another")
     if config.case is not None and any(word.startswith("system=") for word in config.origin.overrides):
         raise InputError("case: give either system=NAME or case=FILE")
+    if config.model == "steady" and curves is not None:
+        raise InputError("curves: model=steady runs no swing, so it has no curves to lay yours over")
     study = event_study(config)
     x, remarks = _dispatch(study, points)
     job.announce(study)
     job.note(remarks)
+    if study.model.steady:
+        branches, verdict = write_power_flows(job, study, x)
+        return job.finish(branches, models_run(study.model) | verdict, ok=True)
     if study.model.detailed:
         job.screen.say(f"Models: {count_words(study.model)}.")
 
@@ -76,7 +85,7 @@ def run(job: Job, points: Points | None = None, curves: str | Path | pd.DataFram
 
     table, words = thinned(ours, switchings), [swing_words(study, found), verdict_words(found)]
     heading = title(replace(study, model=replace(study.model, faults=(fault,))))
-    job.discard("summary.json", "differences.csv")
+    job.discard("summary.json", "differences.csv", *FILES)
     job.write_table("curves.csv", table)
     job.write_figure(
         "curves", lambda: panels_figure("\n".join([heading, *words]), table, switchings, theirs, gaps)

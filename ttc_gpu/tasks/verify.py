@@ -33,7 +33,6 @@ def run(job: Job, points: Points | None = None) -> Result:
 
     with (
         job.confirming(study, backend) as fine,
-        Evaluator(study.with_window(long_window_s(job)), backend) as longer,
         job.timed("certify"),
     ):
         job.announce(study)
@@ -43,7 +42,9 @@ def run(job: Job, points: Points | None = None) -> Result:
             table = checked_table(study, evaluation, "float64").assign(
                 **nose_columns(study, x, config.backend)
             )
-            add_long_run(table, longer.evaluate(x))
+            if not study.model.steady:
+                with Evaluator(study.with_window(long_window_s(job)), backend) as longer:
+                    add_long_run(table, longer.evaluate(x))
     andes = check_in_andes(job, study, evaluation, table, andes_points, on_front)
     table = table.join(own)
     found = publish(job, study, table, "verified.csv", andes)
