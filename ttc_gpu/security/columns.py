@@ -44,16 +44,19 @@ def evaluation_table(study: Study, evaluation: Evaluation) -> "pd.DataFrame":
     check, binding = binding_names(study, evaluation)
     dip_s, checks, outcome = evaluation.dip_s, checks_of(study), outcomes(evaluation)
     figures = evaluation.figures
+    of_the_swing = {
+        "angle_spread_deg": evaluation.angle_spread_deg,
+        "tsi": evaluation.tsi,
+        "slip_s": evaluation.slip_s,
+        "dip_s": dip_s,
+        "dip_critical": checks.of(VoltageDip).is_critical(dip_s),
+        "eta": evaluation.eta,
+    }
     return pd.DataFrame(
         {
             **controls,
             **dict(zip(study.flow_columns, evaluation.flows_mw.T, strict=True)),
-            "angle_spread_deg": evaluation.angle_spread_deg,
-            "tsi": evaluation.tsi,
-            "slip_s": evaluation.slip_s,
-            "dip_s": dip_s,
-            "dip_critical": checks.of(VoltageDip).is_critical(dip_s),
-            "eta": evaluation.eta,
+            **({} if study.model.steady else of_the_swing),
             **(dict(zip(checks.figure_names, figures.T, strict=True)) if figures is not None else {}),
             "secure": evaluation.secure,
             "outcome": outcome,

@@ -183,6 +183,8 @@ class Evaluator:
 
     def trace(self, dispatch: ArrayLike, fault: int = 0) -> Trace:
         """The swing and voltage curves of one dispatch."""
+        if self.study.model.steady:
+            raise InputError("model=steady runs no swing, so it has no curves")
         prefault = self._before(self._checked(dispatch)[:1], np.array([fault]))
         if not prefault.intact.converged[0]:
             raise InputError("this dispatch has no power flow, so it has no curves")
