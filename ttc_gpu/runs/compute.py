@@ -53,6 +53,8 @@ def _certified(job: Job, study: Study, found: Found) -> Front:
 
 def _has_none_that_holds(job: Job, study: Study, front: Front) -> bool:
     spec = job.config.certify
+    if study.model.steady:
+        return False
     if spec.find_holding is False or not len(front.points) or keeps_synchronism(front.long_run).any():
         return False
     window_s, best_mw = study.criteria.window_s, front.points.flows_mw.sum(axis=1).max()

@@ -56,7 +56,7 @@ def existing_of(config: RunConfig, study: Study, build: Build) -> Existing:
     survey, fine = Survey(2 * SPARE_MARGIN), fine_backend(backend, config.certify)
 
     def add_long_run(spec: BackendSpec) -> None:
-        if config.certify.window_factor > 1:
+        if config.certify.window_factor > 1 and not study.model.steady:
             with LongRun(own, spec, config.certify.window_factor) as long_run:
                 survey.add(long_run, is_long_run=True)
 

@@ -50,7 +50,7 @@ def find_limit(job: Job, transfer: Transfer, evaluator: Evaluator, label: str = 
         job.timed("scan"),
         job.screen.progress(label, scan_rows(job, study)) as advance,
     ):
-        scanned = scan(evaluator, config.transfer.points, advance, long_run)
+        scanned = scan(evaluator, config.transfer.points, advance, None if study.model.steady else long_run)
     with (
         judging(study, config.backend, config.certify) as judges,
         LongRun(study, judges[-1].engine.spec, factor) as long_run,
@@ -108,9 +108,9 @@ def figures_of(job: Job, limit: TransferLimit) -> dict[str, Any]:
         "float64_passes_at_mw": limit.passes_at_mw,
         "quoted_with": quoted_with(study.existing),
         "flows_mw": dict(zip(study.corridor_names, limit.point.flows_mw[0], strict=True)),
-        "slips_later_s": limit.row["slips_later_s"][0],
+        **({} if study.model.steady else {"slips_later_s": limit.row["slips_later_s"][0]}),
         "step_mw": limit.scanned.mw[1],
-        "long_run_s": limit.long_study.criteria.window_s,
+        **({} if study.model.steady else {"long_run_s": limit.long_study.criteria.window_s}),
     }
 
 

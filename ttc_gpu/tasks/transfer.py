@@ -40,7 +40,7 @@ def run(job: Job) -> Result:
 
     found = figures_of(job, limit)
     found["andes"] = andes
-    found["checked_by"] = checked_by(study, andes, config.certify.step_s, found["long_run_s"])
+    found["checked_by"] = checked_by(study, andes, config.certify.step_s, found.get("long_run_s", 0))
     if not has_limit and study.existing is None:
         found["if_allowed"] = _if_allowed(job, transfer)
     assert scanned.elements is not None
@@ -67,7 +67,8 @@ def run(job: Job) -> Result:
     screen.say(pv_words(found["nose"]))
     screen.say(
         f"The sink {'raises load' if transfer.sink_by == 'load' else 'lowers generation'}. The path was "
-        f"scanned every {scanned.mw[1]:.3g} MW, and up to the limit for {found['long_run_s']:g} s."
+        f"scanned every {scanned.mw[1]:.3g} MW"
+        + ("." if study.model.steady else f", and up to the limit for {found['long_run_s']:g} s.")
     )
     if has_limit:
         screen.say(found["checked_by"])
@@ -95,7 +96,7 @@ def _write_page(job: Job, limit: TransferLimit, found: dict[str, Any], tables: d
     study, first = limit.transfer.study, (found["limiting"] or [{}])[0].get("contingency")
     fault = study.fault_names.index(first) if first in study.fault_names else int(limit.point.fault[0])
     with job.timed("report"), Evaluator(study, job.config.backend.on_cpu()) as evaluator:
-        trace = evaluator.trace(limit.point.x, fault)
+        trace = None if study.model.steady else evaluator.trace(limit.point.x, fault)
         summary = found | {"notices": job.notices}
         job.write(
             "report.html",
