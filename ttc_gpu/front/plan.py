@@ -44,7 +44,9 @@ def plan_search(
     cost = len(model.grid.buses) * len(model.faults) * (DEVICE_COST if model.devices else 1)
     screened = guided = spec.name != "none"
     aside = ""
-    if screened and spec.use == "auto" and spec.model is None:
+    if screened and model.steady and len(model.faults) == 1:
+        screened, aside = False, "in FRRMAB, as the power flows that it reads already give the verdict"
+    elif screened and spec.use == "auto" and spec.model is None:
         if wide:
             screened, guided, aside = False, False, "everywhere, as it would narrow the batches"
         elif engine in COMPILED and cost < DEAR:
