@@ -27,10 +27,16 @@ def why_no_gpu() -> str | None:
 def seconds_a_call(engine: Engine, rows: int) -> float:
     """For power flows and swings of the case's own dispatch. More rows than a chunk take whole chunks."""
     cases, times = Cases.base(engine.model, min(rows, engine.chunk_rows)), list[float]()
-    engine.transient(take(cases, [0]), engine.power_flow(take(cases, [0])).intact)  # compiles
+
+    def call(rows: Cases) -> None:
+        intact = engine.power_flow(rows).intact
+        if not engine.model.steady:
+            engine.transient(rows, intact)
+
+    call(take(cases, [0]))  # compiles
     while len(times) < MOST_TIMINGS and sum(times) < ENOUGH_S:
         started = perf_counter()
-        engine.transient(cases, engine.power_flow(cases).intact)
+        call(cases)
         times.append(perf_counter() - started)
     return min(times) * rows / len(cases)
 

@@ -37,6 +37,13 @@ def why_untrusted(engine: Engine, rows: int = len(PROBES)) -> str | None:
 
     model, count = engine.model, max(min(rows, engine.chunk_rows), len(PROBES))
     batch = _probes(model, count)
+    if model.steady:
+        with SimdEngine(model, engine.spec.on_cpu()) as reference:
+            own, expected = engine.power_flow(batch), reference.power_flow(batch)
+        differs = _flows_differ(own.intact, expected.intact)
+        return differs or (
+            _flows_differ(own.outage, expected.outage) if expected.outage.converged.any() else None
+        )
     flow = engine.power_flow(batch).intact
     swing = engine.transient(batch, flow)
     seen = np.unique(np.r_[: len(PROBES), np.linspace(0, count - 1, COMPARED_ROWS).astype(int)])
@@ -51,14 +58,21 @@ def why_untrusted(engine: Engine, rows: int = len(PROBES)) -> str | None:
         return _difference(model, flow, expected_flow, swing, reference.transient(cases, expected_flow))
 
 
-def _difference(
-    model: Model, flow: Solution, expected_flow: Solution, swing: Swing, expected: Swing
-) -> str | None:
+def _flows_differ(flow: Solution, expected_flow: Solution) -> str | None:
     solved = expected_flow.converged
     if not solved.any():
         return "the case has no power flow to check it on"
     if (flow.converged != solved).any() or not np.abs(flow.vm - expected_flow.vm)[solved].max() <= VOLTAGE_PU:
         return "its power flow differs from the CPU's"
+    return None
+
+
+def _difference(
+    model: Model, flow: Solution, expected_flow: Solution, swing: Swing, expected: Swing
+) -> str | None:
+    if differs := _flows_differ(flow, expected_flow):
+        return differs
+    solved = expected_flow.converged
 
     spread, expected_spread = (np.degrees(run.spread) for run in (swing, expected))
     # Near the stability boundary rounding alone decides, so only the clear rows are compared.
