@@ -34,7 +34,8 @@ def answer_words(study: Study, summary: dict[str, Any]) -> list[str]:
         lines.append(f"Their separate limits add up to {summary['sum_of_maxima_mw']:,.1f} MW.")
     equations = summary.get("equations")
     if equations and equations["holds"]:
-        advice = f"Operate to the limit equations below. {equations['words'][0]}"
+        operate = "For the checks made here, keep" if study.model.steady else "Operate"
+        advice = f"{operate} to the limit equations below. {equations['words'][0]}"
     else:
         advice = (
             "The limit equations failed their test."

@@ -31,7 +31,7 @@ function drawDiagram(svg, { buses, branches }, corridors, colours) {
   const key = [
     ...corridors.map((name, number) => [`corridor ${name}`, stroke(ofCorridor(number))]),
     ["sets a limit", halo],
-    ["short circuit", ([x, y]) => flash([x + 16, y - 9])],
+    ...(buses.some((bus) => bus.faulted) ? [["short circuit", ([x, y]) => flash([x + 16, y - 9])]] : []),
     ["opens", stroke({ stroke: "#555", "stroke-width": 2, ...dashed })],
     ["generator", ([x, y]) => machine([x, y - 9])],
   ];

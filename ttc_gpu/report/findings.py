@@ -259,10 +259,8 @@ def andes_words(andes: dict[str, Any]) -> str:
         return f"ANDES cannot run the {models} as given, so it checked none ({'; '.join(andes['gaps'])})."
     if not _reruns(andes):
         return "None was rerun in ANDES."
-    what = "the power flows of " if andes["model"] == "steady" else ""
-    words = f"ANDES reran {what}{_reruns(andes)}" + " with the detailed models" * (
-        andes["model"] == "detailed"
-    )
+    how = {"detailed": " with the detailed models", "steady": " in its own power flow"}
+    words = f"ANDES reran {_reruns(andes)}{how.get(andes['model'], '')}"
     if andes["contingencies_listed"] > 1:
         every = andes["contingencies"] == "all"
         words += " under every contingency" if every else " under the limiting contingency only"

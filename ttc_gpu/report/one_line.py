@@ -20,6 +20,7 @@ def one_line(study: Study, bindings: Sequence[str], contingencies: Sequence[str]
     limiting, loaded = checks_of(study).elements(list(bindings))
     faults = [fault for fault in study.model.faults if fault.name in contingencies]
     faulted = {fault.bus for fault in faults if fault.bus is not None and np.isfinite(fault.x_pu)}
+    faulted = set() if study.model.steady else faulted
     tripped = {branch for fault in faults for stage in fault.stages for branch in stage.trip}
     corridor = {
         int(branch): number for number, each in enumerate(study.corridors) for branch in each.branches
