@@ -10,7 +10,7 @@ import numpy as np
 from ttc_gpu.contingency.breakers import Breakers, breakers_of
 from ttc_gpu.contingency.events import events_of, short_of, tripped
 from ttc_gpu.contingency.ground_faults import ESTIMATED
-from ttc_gpu.contingency.islands import connected, islanding_words
+from ttc_gpu.contingency.islands import connected, islanding_words, sources
 from ttc_gpu.contingency.keys import given_among, has_short, in_seconds, is_listed, is_nothing
 from ttc_gpu.contingency.lists import Entry, entries_of, entry_of
 from ttc_gpu.contingency.names import name_of, named_apart
@@ -165,7 +165,7 @@ def _contingency(
     )
     lost = contingency.trip_generators
     require(
-        not lost or np.setdiff1d(grid.machines.generator, lost).size,
+        not lost or np.setdiff1d(sources(grid), lost).size,
         "fault.trip_generators: no machine would be left",
     )
     shorts = [vars(spec), *spec.events] if has_short(spec) else spec.events

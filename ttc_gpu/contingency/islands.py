@@ -10,6 +10,7 @@ from ttc_gpu.arrays import Complexes, Ints
 from ttc_gpu.engine import Contingency, Stage
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.admittance import cut_off_buses, two_ports
+from ttc_gpu.grid.lists.dispatch_block import producing
 from ttc_gpu.grid.spares import with_spares
 from ttc_gpu.grid.validate import list_buses
 
@@ -53,13 +54,18 @@ def connected(grid: Grid, contingency: Contingency, islands: str) -> Contingency
     return replace(contingency, stages=tuple(stages))
 
 
+def sources(grid: Grid) -> Ints:
+    """The generators with a machine, or every unit where there are no dynamic data."""
+    return grid.machines.generator if len(grid.machines) else np.flatnonzero(producing(grid))
+
+
 def _as_loss(grid: Grid, stage: Stage, dead: Ints, may_lose_load: bool) -> Stage | None:
     grid = with_spares(grid, stage.close)
     branches, buses = grid.branches, grid.buses
     generators: list[int] = np.flatnonzero(np.isin(grid.generators.bus, dead)).tolist()
     lost, served = tuple(sorted({*generators, *stage.trip_generators})), np.setdiff1d(dead, stage.trip_loads)
     loads: list[int] = served[(buses.load_p[served] != 0) | (buses.load_q[served] != 0)].tolist()
-    if (loads and not may_lose_load) or (lost and not np.setdiff1d(grid.machines.generator, lost).size):
+    if (loads and not may_lose_load) or (lost and not np.setdiff1d(sources(grid), lost).size):
         return None
 
     # Close, one at a time, the branches that join each part of the island again.
