@@ -26,6 +26,11 @@ def island_of(grid: Grid, stage: Stage) -> Ints:
     return np.flatnonzero(part != sizes.argmax())
 
 
+def sources(grid: Grid) -> Ints:
+    """The generators with a machine, or every unit where there are no dynamic data."""
+    return grid.machines.generator if len(grid.machines) else np.flatnonzero(producing(grid))
+
+
 class Islands:
     """Turns what outages cut off into losses, as far as the setting `fault.islands` allows."""
 
@@ -33,7 +38,7 @@ class Islands:
         self._grid, self._setting = grid, setting
         # A swing needs a machine, and a power flow a unit that holds a voltage.
         holding = np.flatnonzero(grid.generators.regulates & producing(grid))
-        self._needed = {*(holding if steady else grid.machines.generator).tolist()}
+        self._needed = {*(holding if steady else sources(grid)).tolist()}
         self.needed = "generator that holds a voltage" if steady else "machine"
         self._stage = lru_cache(maxsize=8)(self._without_island)  # a line's two ends come one after the other
 

@@ -13,6 +13,7 @@ from ttc_gpu.engine.settings import BackendSpec, usable_cores
 from ttc_gpu.engine.simd.balance import balance_kernel
 from ttc_gpu.engine.simd.devices import Layout, devices_kernel
 from ttc_gpu.engine.simd.kernel import Kernel
+from ttc_gpu.engine.simd.large_flows import ChordFlows, Launch, arguments_of, plant_places
 from ttc_gpu.engine.simd.native import NativeKernel, Threads, vector_bits
 from ttc_gpu.engine.simd.pattern import Pattern
 from ttc_gpu.engine.simd.power_flow import power_flow_kernel
@@ -27,7 +28,7 @@ from ttc_gpu.models.program import SHUNT
 
 CHUNK_VALUES = 80_000  # rows x buses: a chunk's arrays stay in the last-level cache
 MOST_CONCURRENT_CALLS = 8
-Launch = Callable[..., None]  # of a number of rows, and arrays by name
+FEWEST_CHORD_BUSES = 500  # under this a Jacobian stays in cache, and Newton is as quick
 
 _kernel = cache(NativeKernel)
 
@@ -48,11 +49,13 @@ class SimdEngine(BatchedEngine):
         self.chunk_rows = -(-CHUNK_VALUES // (len(grid.buses) * tile_on_every_thread)) * tile_on_every_thread
 
         pattern = Pattern.of(network, len(grid.buses))
-        switched = np.stack([network.faulted, network.cleared], axis=1).reshape(-1, len(network.intact))
         self._sizes = pattern.sizes
         self._tables = {
             **pattern.tables,
-            "admittance": pattern.in_slots(np.vstack([network.intact, switched, *network.between])),
+            "admittance": pattern.in_slots(network.intact),
+            "change_start": _dense(network.values.starts, np.int64),
+            "change_slot": pattern.network_slot[network.values.columns],
+            "change_value": network.values.values.view(float),
             "fixes_p": _dense(self.schedule.fixes_p),
             "tolerance": np.array([network.tolerance_pu]),
             "machine_bus": _dense(grid.machine_bus, np.int64),
@@ -60,6 +63,7 @@ class SimdEngine(BatchedEngine):
             "stop_rad": np.array([model.stop_rad], dtype=spec.dtype),
         }
         self._pattern = pattern
+        self.is_large = len(grid.buses) >= FEWEST_CHORD_BUSES and self.lanes("float64") > 1
 
     def lanes(self, dtype: str) -> int:
         return vector_bits() // (8 * np.dtype(dtype).itemsize)
@@ -75,19 +79,21 @@ class SimdEngine(BatchedEngine):
 
     @cached_property
     def _balance(self) -> Launch:
-        regulation = self.regulation
-        plants = np.flatnonzero(regulation.weight)
-        targets = regulation.target[plants]
-        tables = {
-            "plant_bus": _dense(plants, np.int64),
-            "plant_target": _dense(targets, np.int64),
-            "plant_slot": np.array(
-                [*map(self._pattern.slot, plants.tolist(), targets.tolist())], dtype=np.int64
-            ),
-            "plant_v_set": regulation.v_set[plants],
-            "plant_alone": _dense(regulation.alone[plants]),
-        }
-        return self.bound(tables, balance_kernel, self._sizes, len(plants), self.lanes("float64"))
+        tables = plant_places(self.regulation, self._pattern)
+        return self.bound(
+            tables, balance_kernel, self._sizes, len(tables["plant_bus"]), self.lanes("float64")
+        )
+
+    @cached_property
+    def _chord(self) -> ChordFlows | None:
+        base = self.base_flow
+        if not (self.is_large and base.converged[0]):
+            return None
+        case = Cases.base(self.model)
+        root = self.regulation.from_intact(case, case, base)
+        return ChordFlows(
+            self.bound, self.lanes("float64"), self.network, self._pattern, self.regulation, root
+        )
 
     @cached_property
     def _integrate(self) -> Launch:
@@ -104,9 +110,7 @@ class SimdEngine(BatchedEngine):
         devices, program, dtype = self.model.devices, self.model.devices.program, self.spec.dtype
         start, start_columns, start_indices = laid_out(program.start)
         run, run_columns, run_indices = laid_out([*program.drive, *program.couple, *program.respond])
-        (weights, steps_s), online = self.starter.weights(devices.decay), self.starter.online
-        monitors, (faults, stages, _) = self.model.monitors.values(), online.shape
-        first, between = 1 + 2 * np.arange(faults), 1 + 2 * faults + np.arange(faults * (stages - 2))
+        (weights, steps_s), monitors = self.starter.weights(devices.decay), self.model.monitors.values()
         layout = Layout(
             start,
             drive=run[: len(program.drive)],
@@ -119,8 +123,8 @@ class SimdEngine(BatchedEngine):
             states=len(program.states),
             held=program.held,
             machines=len(self.model.grid.machines),
-            stages=online.shape[1],
-            trips=bool((online != 1).any()),
+            stages=self.starter.stages.count,
+            trips=bool(len(self.starter.online.values)),
             angle_samples=self.model.angle_samples,
             frequency_samples=self.model.frequency_samples,
             monitors=tuple(MonitorShape(m.timers, len(m.buses), len(m.levels)) for m in monitors),
@@ -129,7 +133,6 @@ class SimdEngine(BatchedEngine):
             "run_columns": run_columns,
             "weights": weights,
             "steps_s": steps_s,
-            "online": online,
             "judged": self.starter.stages.judged,
             "shorted": self.starter.stages.shorted,
             "levels": np.array([level for monitor in monitors for level in monitor.levels]),
@@ -143,7 +146,7 @@ class SimdEngine(BatchedEngine):
             "start_columns": start_columns,
             "start_indices": start_indices,
             "run_indices": run_indices,
-            "stage_state": _dense(np.c_[first, between.reshape(faults, -1), first + 1], np.int64),
+            "stage_state": _dense(self.network.stage_state, np.int64),
             "timed_bus": np.array([bus for monitor in monitors for bus in monitor.buses], dtype=np.int64),
             "site_bus": _dense(program.site_bus, np.int64),
             "coupled_bus": _dense(program.coupled_buses, np.int64),
@@ -191,15 +194,21 @@ class SimdEngine(BatchedEngine):
         return flow
 
     def balance(self, problem: Balance) -> Solution:
+        self._faults(problem.state[problem.state > 0] // 2 - 1)
+        if not self._chord:
+            return self.by_newton(problem)
+        solution = self._chord(problem)
+        if len(rows := np.flatnonzero(~solution.converged)):
+            put(solution, rows, self.by_newton(take(problem, rows)))
+        return solution
+
+    def by_newton(self, problem: Balance) -> Solution:
         rows, buses = problem.vm.shape
         solutions, outcomes = np.empty((rows, 4, buses)), np.empty((rows, 2))
-        arrays = {name: np.ascontiguousarray(array) for name, array in vars(problem).items()}
-        arrays |= {name: _dense(arrays[name], complex).view(float) for name in ("shunt", "current")}
-        self._faults(problem.state[problem.state > 0] // 2 - 1)
-        self._balance(rows, **arrays, solutions=solutions, outcomes=outcomes)
+        self._balance(rows, **arguments_of(problem), solutions=solutions, outcomes=outcomes)
         solution = Solution(outcomes[:, 0] > 0, *solutions.swapaxes(0, 1))
         for row in np.flatnonzero(outcomes[:, 1]):
-            put(solution, [row], self._pivoting.balance(take(problem, [row])))
+            put(solution, [row], self._pivoting.by_newton(take(problem, [row])))
         return solution
 
     def _launch(

@@ -1,10 +1,13 @@
 """Sparse LU on the shared pattern, for entries that are complex numbers or 2 x 2 blocks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from llvmlite import ir
+
 from ttc_gpu.engine.simd.kernel import Kernel, Scratch
-from ttc_gpu.engine.simd.lanes import F64, I64, Complex, Value
+from ttc_gpu.engine.simd.lanes import F64, I64, Complex, Value, constant, where
 from ttc_gpu.engine.simd.pattern import Elimination, Sizes
 
 # With multipliers up to 1e6, float64 still leaves ten digits. A lane beyond that needs pivoting.
@@ -15,6 +18,21 @@ LARGEST_SQUARED_GROWTH = 1e12
 class Pair:
     first: Value
     second: Value
+
+    def __add__(self, other: "Pair") -> "Pair":
+        return Pair(self.first + other.first, self.second + other.second)
+
+    def __sub__(self, other: "Pair") -> "Pair":
+        return Pair(self.first - other.first, self.second - other.second)
+
+    def times(self, factor: Value | float) -> "Pair":
+        return Pair(self.first * factor, self.second * factor)
+
+    def dot(self, other: "Pair") -> Value:
+        return self.first * other.first + self.second * other.second
+
+    def to(self, element: ir.Type) -> "Pair":
+        return Pair(self.first.to(element), self.second.to(element))
 
     def minus_product(self, m: "Block", v: "Pair") -> "Pair":
         return Pair(self.first - m.a * v.first - m.b * v.second, self.second - m.c * v.first - m.d * v.second)
@@ -52,7 +70,7 @@ class Block:
 
 
 class SparseLU:
-    def __init__(self, k: Kernel, sizes: Sizes, matrix: Scratch) -> None:
+    def __init__(self, k: Kernel, sizes: Sizes, matrix: Any) -> None:
         self._k, self._buses, self._matrix = k, sizes.buses, matrix
         self._unrolled, self._tables = sizes.unrolled, Elimination(*map(k.table, Elimination._fields))
 
@@ -84,6 +102,26 @@ class SparseLU:
                     a[slot] = a[slot].minus_product(multiplier, a[self._beside(other)])
         return growth.value < LARGEST_SQUARED_GROWTH
 
+    def invert_on_pattern(self, z: Scratch) -> None:
+        """The inverse's entries in the factors' own slots, by Takahashi's recurrence, for blocks."""
+        k, a, t, zero = self._k, self._matrix, self._tables, Block(*[self._k.full(0)] * 4)
+        update_start, update_slot = k.table("update_start"), k.table("update_slot")
+        for done in k.range(self._buses):
+            position = self._buses - 1 - done
+            pivot, first, last = t.order[position], t.link_start[position], t.link_start[position + 1]
+            own = k.variable(Block(zero.a + 1, zero.b, zero.c, zero.d + 1))
+            for link in k.range(first, last):
+                # Z_ik = -sum_j Z_ij L_jk        Z_ki = -sum_j A_kj Z_ji / A_kk
+                below, beside = k.variable(zero), k.variable(zero)
+                for other in k.range(first, last):
+                    z_ij = z[update_slot[update_start[link] - first + other]]
+                    z_ji = z[update_slot[update_start[other] - first + link]]
+                    below.value = below.value.minus_product(z_ij, a[self._below(other)])
+                    beside.value = beside.value.minus_product(a[self._beside(other)], z_ji)
+                z[self._below(link)], z[self._beside(link)] = below.value, a[pivot] @ beside.value
+                own.value = own.value.minus_product(a[self._beside(link)], below.value)
+            z[pivot] = a[pivot] @ own.value
+
     def solve(self, rhs: Scratch, x: Scratch) -> None:
         """Both are indexed by bus, and may be one array. Each entry of x is written just twice."""
         k, a, t = self._k, self._matrix, self._unrolled or self._tables
@@ -108,12 +146,29 @@ class SparseLU:
 
 
 def load_admittance(k: Kernel, sizes: Sizes, states: list[Value], y: Scratch) -> None:
-    """Each lane's switching state, from the table [states, slots] of complex admittances."""
-    table, starts = k.table("admittance", F64), [state * (2 * sizes.slots) for state in states]
+    """The intact network in every lane, and then the few entries in which each lane's state differs."""
     for slot in k.range(sizes.slots):
-        y[slot] = Complex(table.gather(starts, 2 * slot), table.gather(starts, 2 * slot + 1))
+        y[slot] = complex_at(k, "admittance", slot)
+    for is_own, change in changes_of(k, states):
+        slot, new = k.table("change_slot")[change], complex_at(k, "change_value", change)
+        y[slot] = Complex(where(is_own, new.re, y[slot].re), where(is_own, new.im, y[slot].im))
+
+
+def changes_of(k: Kernel, states: list[Value]) -> Iterator[tuple[Value, Value]]:
+    """A loop over every lane's changed admittances: a mask of that lane, and the change's number."""
+    starts, lanes = k.table("change_start"), k.vector([constant(I64, lane) for lane in range(k.lanes)])
+    of_lanes = k.vector([state.raw for state in states])
+    for lane in k.range(k.lanes):
+        state, own = of_lanes.in_lane(lane), k.vector([lane.raw] * k.lanes)
+        for change in k.range(starts[state], starts[state + 1]):
+            yield (lanes >= own) & (lanes <= own), change
+
+
+def complex_at(k: Kernel, table: str, index: Value) -> Complex:
+    """In every lane, from a table of real and imaginary parts."""
+    return Complex(k.table(table, F64)[2 * index], k.table(table, F64)[2 * index + 1])
 
 
 def switching_states(k: Kernel, cleared: Any) -> list[Value]:
-    """The table's rows are: intact, then faulted and cleared for each fault in turn."""
+    """The network's states are: intact, then faulted and cleared for each fault in turn."""
     return [1 + 2 * fault + cleared for fault in k.batch("fault", 1, I64).indices()]
