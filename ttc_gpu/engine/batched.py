@@ -107,7 +107,8 @@ class BatchedEngine(Engine):
         def solve(rows: Any, more_losses: Floats | None) -> Solution:
             return self._balanced(*self.regulation.outage(take(cases, rows), take(intact, rows), more_losses))
 
-        return off_a_dead_slack(self.model.grid, self.regulation.without_slack[cases.fault], solve)
+        is_dead, load = self.regulation.without_slack[cases.fault], self.regulation.slack_load(cases)
+        return off_a_dead_slack(self.model.grid, is_dead, solve, load)
 
     def _balanced(self, cases: Cases, problem: Balance) -> Solution:
         return less_varying(self.model.grid, cases, self.balance(problem))

@@ -135,7 +135,8 @@ class Curves:
             _, problem = flows.regulation.outage(take(cases, part), take(intact, part), more_losses)
             return flows.upper_root(replace(problem, vm=near.vm[part], va=near.va[part]))
 
-        found = off_a_dead_slack(flows.model.grid, flows.regulation.without_slack[cases.fault], solve)
+        load = flows.regulation.slack_load(cases, constant_only=True)
+        found = off_a_dead_slack(flows.model.grid, flows.regulation.without_slack[cases.fault], solve, load)
         found = replace(found, converged=found.converged & intact.converged)
         if flows.model.grid.buses.vary_with_voltage:
             put(self._latest, rows[found.converged], take(intact, found.converged))

@@ -85,14 +85,17 @@ def governor_response(
     ), online
 
 
-def off_a_dead_slack(grid: Grid, is_dead: Flags, solve: Callable[[Any, Floats | None], Solution]) -> Solution:
-    """Where the slack is cut off, the other units take over what it gives until that is nothing.
+def off_a_dead_slack(
+    grid: Grid, is_dead: Flags, solve: Callable[[Any, Floats | None], Solution], load: Floats
+) -> Solution:
+    """Where the slack has no unit left, the others take over what it gives until that is nothing.
 
     `solve(rows, more_losses)` gives the power flows of some rows after their outage.
+    `load` [B] is that of the slack bus.
     """
     solution, rows, more_losses = solve(slice(None), None), is_dead, np.zeros(len(is_dead))
     for _ in range(SLACK_ROUNDS):
-        given = solution.p[:, grid.slack]
+        given = solution.p[:, grid.slack] + load
         if not (rows := rows & solution.converged & (np.abs(given) > DEAD_SLACK_PU)).any():
             return solution
         more_losses[rows] += given[rows]

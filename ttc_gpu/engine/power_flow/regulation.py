@@ -81,6 +81,15 @@ class Regulation:
         self.opens = np.array([fault.switches for fault in model.faults])
         self.loses = np.array([fault.loses_power for fault in model.faults])
         self.without_slack = np.array([fault.stages[-1].without_slack for fault in model.faults])
+        self._serves_slack = np.array(
+            [grid.slack not in (*f.trip_loads, *f.dead_buses) for f in model.faults]
+        )
+
+    def slack_load(self, cases: Cases, constant_only: bool = False) -> Floats:
+        """[B]: at 1 pu, after the outage."""
+        grid = self._model.grid
+        varying = sum(part[:, grid.slack].real for part in zip_parts(grid, cases)) if constant_only else 0
+        return (cases.load_p[:, grid.slack] - varying) * self._serves_slack[cases.fault]
 
     def outage(
         self, cases: Cases, intact: Solution, more_losses: Floats | None = None
