@@ -1,4 +1,4 @@
-# N-1: a fault at either end of every branch, cleared by opening it.
+# N-1: a fault at either end of every branch and at every unit, cleared by tripping it.
 defaults:
   - system
   - _self_

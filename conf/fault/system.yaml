@@ -32,3 +32,11 @@ far_cycles: ${system.fault.far_cycles}
 stuck_cycles: ${system.fault.stuck_cycles}
 reclose_cycles: ${system.fault.reclose_cycles}
 n1_generators: ${system.fault.n1_generators}
+n1_windings: ${system.fault.n1_windings}
+min_kv: ${system.fault.min_kv}
+max_kv: ${system.fault.max_kv}
+areas: ${system.fault.areas}
+subsystems: ${system.fault.subsystems}
+n11: ${system.fault.n11}
+first: ${system.fault.first}
+first_generators: ${system.fault.first_generators}

@@ -67,6 +67,7 @@ REWRITES = (
     Rewrite("launcher", "", "hydra/launcher{equals}{value}"),
     Rewrite("fault", r"\[", "fault.each={value}"),
     Rewrite("fault", r"(?i)[^,]*\.(con|csv|xlsx)\Z", "fault.file={quoted}"),
+    Rewrite(r"fault\.(areas|subsystems|first|first_generators)", r"""[^'"\[,]+\Z""", "{key}=[{quoted}]"),
     Rewrite("load_model", r"[{\[]", "++load_model={value}"),
     Rewrite(r"\+*load_model\.\w+", "", "++load_model={{{name}:{value}}}"),
     Rewrite(r"\+*load_model\.p\.\w+", "", "++load_model={{p:{{{name}:{value}}}}}"),

@@ -12,7 +12,7 @@ from ttc_gpu.config.messages import plain_errors
 from ttc_gpu.config.paths import DATA, find_case, portable
 from ttc_gpu.config.schema import GROUP_KEYS, MODEL_KEYS, STUDY_KEYS, RunConfig
 from ttc_gpu.config.user_yaml import yaml_stream
-from ttc_gpu.contingency.keys import OF_ONE_FAULT, is_listed, without
+from ttc_gpu.contingency.keys import OF_ONE_FAULT, is_listed, is_nothing, without
 from ttc_gpu.errors import InputError
 
 FORMAT_VERSION = 1
@@ -77,8 +77,10 @@ def _as_released(config: RunConfig, stored: Mapping[str, Any]) -> RunConfig:
     """Where a key is newer than the file, the value that means what the file's release did."""
     if "islands" not in stored["fault"]:
         config = replace(config, fault=replace(config.fault, islands="set_aside"))
-    if "n1_generators" not in stored["fault"]:
-        config = replace(config, fault=replace(config.fault, n1_generators=False))
+    may_be_n1 = config.fault.n1 != "none" or is_nothing(config.fault)  # a transfer then takes N-1
+    if "n1_generators" not in stored["fault"] and may_be_n1:
+        fault = replace(config.fault, n1_generators=config.fault.n1 == "corridors", n1_windings=True)
+        config = replace(config, fault=fault)
     if "outage_mvar" not in (stored["system"].get("limits") or {}):
         system = replace(config.system, limits=replace(config.system.limits, outage_mvar="unlimited"))
         fault = without(config.fault, *OF_ONE_FAULT, "trip") if is_listed(config.fault) else config.fault

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ttc_gpu.contingency.builder import Builder
-from ttc_gpu.contingency.islands import Islands
+from ttc_gpu.contingency.elements import CUTS
+from ttc_gpu.contingency.islands import Islands, as_unit_trip
 from ttc_gpu.contingency.keys import given_among, has_short, is_listed, is_nothing
 from ttc_gpu.contingency.lists import Entry, entries_of, entry_of
 from ttc_gpu.contingency.names import named_apart
+from ttc_gpu.contingency.pairs import Pairs, Single, has_pairs
 from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.contingency.steady import INTACT, OF_THE_SWING, changes_nothing, unused_keys
 from ttc_gpu.engine import Contingency, Stage
@@ -43,7 +45,7 @@ def build_contingencies(
         entries = [Entry("", "", spec)]
     builder = Builder(grid, Islands(grid, spec.islands, steady), window_s, steady, notices)
     built = [(entry, each) for entry in entries for each in builder.contingencies(entry)]
-    studied, step_ups = _Distinct(steady), set[tuple[Stage, ...]]()
+    studied, step_ups, singles = _Distinct(steady), set[tuple[Stage, ...]](), list[Single]()
     set_aside: dict[object, str] = {e.place: f"{e.label}: {e.set_aside}" for e in entries if e.set_aside}
     for entry, contingency in built:
         if not (usable := builder.usable(contingency)):
@@ -51,14 +53,19 @@ def build_contingencies(
             require(is_listed(spec), f"fault.trip: {cause}")
             label = entry.label
             set_aside[label, contingency.trip or cause] = f"{label}: {cause}" if label else cause
-        elif not (entry.is_unit and usable.stages in step_ups):
-            studied.add(entry.label, usable)
-            if len(usable.dead_buses) == 1 and usable.trip_generators:
-                step_ups.add(_as_unit_trip(usable))
+        elif not (entry.element and entry.element.units and usable.stages in step_ups):
+            if studied.add(entry.label, usable):
+                singles.append((entry, usable))
+            if usable.dead_buses:
+                step_ups.add(as_unit_trip(usable))
     if set_aside and not studied.kept:
         every = "islands the grid" if built else "is set aside"
         raise InputError(f"fault: every outage {every}; {next(iter(set_aside.values()))}")
     kept = [*studied.kept.values()]
+    if has_pairs(spec):
+        pairs = Pairs(builder, spec)
+        kept += pairs.of(entries, singles)
+        set_aside |= {cause: cause for cause in pairs.set_aside}
     if steady:
         notices += unused_keys(spec, {key for entry in entries for key in entry.given}) + studied.notices()
     notices += _unused(spec, [entry.spec for entry in entries], steady) + _reclosed(
@@ -82,10 +89,11 @@ class _Distinct:
         self._steady, self.kept = steady, dict[object, Contingency]()
         self._merged, self._idle = list[str](), list[str]()
 
-    def add(self, label: str, contingency: Contingency) -> None:
+    def add(self, label: str, contingency: Contingency) -> bool:
+        """Returns whether it is new."""
         if not self._steady:
-            self.kept.setdefault((label, contingency.stages, contingency.short_circuits), contingency)
-            return
+            key = label, contingency.stages, contingency.short_circuits
+            return self.kept.setdefault(key, contingency) is contingency
         if changes_nothing(contingency):
             self._idle.append(contingency.name or "a short circuit with no trip")
             contingency = replace(contingency, name=label or INTACT)
@@ -94,6 +102,7 @@ class _Distinct:
             self.kept[contingency.stages] = replace(first, aliases=(*first.aliases, contingency.name))
             if label:
                 self._merged.append(f"{label} (as {first.name})")
+        return first is contingency
 
     def notices(self) -> list[str]:
         named = {
@@ -101,11 +110,6 @@ class _Distinct:
             "Nothing is out of service at its end, so under model=steady it is the intact grid": self._idle,
         }
         return [f"{what}: {listed(list(dict.fromkeys(names)))}" for what, names in named.items() if names]
-
-
-def _as_unit_trip(contingency: Contingency) -> tuple[Stage, ...]:
-    """With the dead bus alive. Where that takes no load or shunt along, the grid sees only a unit's trip."""
-    return tuple(replace(stage, dead_buses=(), without_slack=False) for stage in contingency.stages)
 
 
 def _with_flowgates(
@@ -167,6 +171,12 @@ def _unused(spec: FaultSpec, entries: Sequence[FaultSpec], steady: bool) -> list
         ("slg_pu",): (to_ground, "there is no short circuit of fault.kind=slg"),
         ("z0_ratio",): (estimates, "no short circuit to ground is estimated"),
         ("at", "trips"): (is_listed(spec), "it is for a list"),
+        CUTS: (spec.n1 != "none", "it cuts only the lists of fault=n1, n1_corridors and n11"),
+        ("n1_generators",): (spec.n1 == "all" or is_nothing(spec), "it is for fault=n1 and n11"),
+        ("n1_windings",): (
+            spec.n1 != "none" or has_pairs(spec) or is_nothing(spec),
+            "it is for fault=n1, n1_corridors and n11",
+        ),
         ("fraction",): (is_listed(spec) or spec.line is not None, "it needs fault.line"),
     }
     return [

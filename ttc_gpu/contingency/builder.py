@@ -12,7 +12,7 @@ from ttc_gpu.contingency.lists import Entry
 from ttc_gpu.contingency.names import name_of, outage_name
 from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.contingency.steady import outage_of, with_plain_shorts
-from ttc_gpu.contingency.timeline import contingency_of
+from ttc_gpu.contingency.timeline import Switching, contingency_of
 from ttc_gpu.engine import Contingency
 from ttc_gpu.errors import InputError
 from ttc_gpu.grid import Grid
@@ -29,17 +29,20 @@ class Builder:
     steady: bool
     notices: list[str]  # which it adds to
 
-    def contingencies(self, entry: Entry) -> list[Contingency]:
-        """One, unless it is set aside, or the keys leave it open which end of a line is the near one."""
+    def contingencies(self, entry: Entry, first: Switching | None = None) -> list[Contingency]:
+        """One, unless it is set aside, or the keys leave it open which end of a line is the near one.
+
+        `first` is what is out of service already.
+        """
         if entry.set_aside:
             return []
         grid = self.grid
         with naming(entry.place) if entry.place else nullcontext():
             spec = in_seconds(with_plain_shorts(entry.spec) if self.steady else entry.spec, grid.frequency_hz)
             if spec.far_s is None and spec.stuck_s is None:
-                return [self._contingency(entry, spec, None)]
+                return [self._contingency(entry, spec, None, first)]
             ways = breakers_of(grid, spec, short_of(grid, spec), tripped(grid, spec))
-            built = [self._contingency(entry, spec, way) for way in ways]
+            built = [self._contingency(entry, spec, way, first) for way in ways]
         if len(ways) == 1 or self.steady:
             return built[:1]
         ends = (
@@ -53,11 +56,16 @@ class Builder:
         usable = self.islands.connected(contingency)
         return outage_of(usable) if usable and self.steady else usable
 
-    def _contingency(self, entry: Entry, spec: FaultSpec, breakers: Breakers | None) -> Contingency:
+    def _contingency(
+        self, entry: Entry, spec: FaultSpec, breakers: Breakers | None, first: Switching | None
+    ) -> Contingency:
         grid = self.grid
-        contingency = contingency_of(grid, events_of(grid, spec, breakers, self.notices, entry.adjustments))
+        events = events_of(grid, spec, breakers, self.notices, entry.adjustments)
+        contingency = contingency_of(grid, events, first)
         require(
-            entry.is_unit or not self.islands.leave_none(contingency.trip_generators),
+            first
+            or (entry.element and entry.element.units)
+            or not self.islands.leave_none(contingency.trip_generators),
             f"fault.trip_generators: no {self.islands.needed} would be left",
         )
         if self.steady:

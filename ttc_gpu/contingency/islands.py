@@ -10,6 +10,7 @@ from ttc_gpu.arrays import Complexes, Ints
 from ttc_gpu.engine import Contingency, Stage
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.admittance import cut_off_buses, two_ports
+from ttc_gpu.grid.lists.branch_names import is_star
 from ttc_gpu.grid.lists.dispatch_block import producing
 from ttc_gpu.grid.spares import with_spares
 from ttc_gpu.grid.validate import list_buses
@@ -73,17 +74,30 @@ class Islands:
             usable = self._stage(stage) if stage.trip else stage
             if usable is None or self.leave_none(usable.trip_generators):
                 return None
-            stages.append(usable)
+            stages.append(replace(usable, without_slack=True) if self._empties_slack(usable) else usable)
         return (
             contingency if tuple(stages) == contingency.stages else replace(contingency, stages=tuple(stages))
         )
 
+    def _empties_slack(self, stage: Stage) -> bool:
+        """Then the slack bus must give nothing, just as if it were cut off."""
+        if not stage.trip_generators or stage.changes or self._setting != "lose":
+            return False
+        return {*self._grid.generators_at[self._grid.slack]} <= {*stage.trip_generators}
+
     def _without_island(self, stage: Stage) -> Stage | None:
         if not len(dead := island_of(self._grid, stage)):
             return stage
-        if self._setting == "set_aside":
+        if self._setting == "set_aside" and not all(is_star(self._grid, bus) for bus in dead):
             return None
         return _as_loss(self._grid, stage, dead.tolist(), self._setting == "lose")
+
+
+def as_unit_trip(contingency: Contingency) -> tuple[Stage, ...]:
+    """The stages, with a unit's lone dead bus alive: the grid sees no difference."""
+    if len(contingency.dead_buses) != 1 or not contingency.trip_generators:
+        return contingency.stages
+    return tuple(replace(stage, dead_buses=()) for stage in contingency.stages)
 
 
 def _as_loss(grid: Grid, stage: Stage, dead: list[int], may_lose_load: bool) -> Stage | None:

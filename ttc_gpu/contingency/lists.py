@@ -12,6 +12,7 @@ from typing import Any
 
 from ttc_gpu.contingency.actions import OUTAGES, branches_of, parallel_to
 from ttc_gpu.contingency.breakers import ends_at
+from ttc_gpu.contingency.elements import Element, elements_of
 from ttc_gpu.contingency.keys import (
     DEFAULTS,
     ENTRY_KEYS,
@@ -26,7 +27,6 @@ from ttc_gpu.contingency.keys import (
     typed,
     without,
 )
-from ttc_gpu.contingency.names import outage_name
 from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.contingency.table import read_table
 from ttc_gpu.grid import Grid
@@ -34,14 +34,12 @@ from ttc_gpu.grid.draft import listed
 from ttc_gpu.grid.lists.adjustments import Adjustments
 from ttc_gpu.grid.lists.con_block import ADJUSTMENTS, SET_ASIDE
 from ttc_gpu.grid.lists.con_file import read_con
-from ttc_gpu.grid.lists.dispatch_block import producing
 from ttc_gpu.grid.lists.mon_file import Flowgate
 from ttc_gpu.grid.lists.sub_file import Subsystems
 from ttc_gpu.text import naming
 from ttc_gpu.validation import require
 
 MOST_CONTINGENCIES = 200_000
-OF_UNITS = "fault.n1_generators"
 TABLES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
 ADDING = (*OUTAGES, "events")
 FAR, STUCK = ("far_s", "far_cycles"), ("stuck_s", "stuck_cycles", "stuck_trip")
@@ -56,7 +54,7 @@ class Entry:
     adjustments: Adjustments | None = None
     set_aside: str = ""  # why it cannot be run
     given: tuple[str, ...] = ()  # the keys that the user wrote in it
-    is_unit: bool = False  # N-1's loss of one unit
+    element: Element | None = None  # if N-1 listed it
 
 
 def entries_of(
@@ -68,16 +66,18 @@ def entries_of(
     steady: bool = False,
 ) -> list[Entry]:
     require(spec.at and all(0 <= at <= 1 for at in spec.at), "fault.at: list fractions from 0 to 1")
-    written = list(_written(grid, spec, ties, subsystems, notices))
-    units = _units(grid) if spec.n1 == "all" and spec.n1_generators else []
+    written = list(_written(grid, spec, subsystems, notices))
+    elements = elements_of(grid, spec, ties, subsystems, notices)
+    written += [("fault.n1", element, False) for element in elements]
+    units = sum(bool(element.units) for element in elements)
     require(
-        len(written) * (1 if steady else len(spec.at)) + len(units) <= MOST_CONTINGENCIES,
-        f"fault: more than the limit of {MOST_CONTINGENCIES:,} faults",
+        (len(written) - units) * (1 if steady else len(spec.at)) + units <= MOST_CONTINGENCIES,
+        f"fault: more than the limit of {MOST_CONTINGENCIES:,} faults"
+        + ("; cut the list by fault.min_kv, fault.areas or fault.subsystems" if elements else ""),
     )
     replaced = given_among(spec, *OF_ONE_FAULT, *(["trip"] if is_placed(spec) else []))
     shared = without(spec, *replaced, "each", "n1", "file")
     entries, unused = [], defaultdict(list)
-    written += [(OF_UNITS, unit, False) for unit in units]
     may_be_idle = given_among(shared, *FAR, *STUCK, *RECLOSE, "double_circuit")
     common = without(shared, *(key for key in OF_THE_LIST if key != "start_s"))
     for place, entry, from_file in written:
@@ -86,24 +86,25 @@ def entries_of(
             continue
         adjustments = entry.pop(ADJUSTMENTS, None) if from_file else None
         with naming(place):
-            keys = _keys(entry, spec.trips, adjusts=bool(adjustments))
-            places = _placed(grid, shared, keys, from_file or isinstance(entry, str))
-            label, is_unit = keys.get("name", ""), place == OF_UNITS
+            element = entry if isinstance(entry, Element) else None
+            if element:
+                keys, given = _generated(grid, element, spec.trips), tuple[str, ...]()
+                place_name = " ".join(keys.get("along", [])) or f"generator {keys['trip_generators'][0]}"
+            else:
+                keys = _keys(entry, spec.trips, adjusts=bool(adjustments))
+                given = tuple(key for key, value in keys.items() if value is not None)
+                place_name = entry if isinstance(entry, str) else place
+            places, label = _placed(grid, shared, keys, from_file), keys.get("name", "")
             for placed in [places[0] | {"name": label}] if steady else places:
                 merged = _merged(common, placed)
-                idle = (
-                    [key for key in _idle(grid, merged) if key in may_be_idle and key not in placed]
-                    if may_be_idle
-                    else []
-                )
-                given = () if is_unit else tuple(keys)
-                entries.append(Entry(place, label, without(merged, *idle), adjustments, "", given, is_unit))
+                given_keys = [key for key in may_be_idle if key not in placed]
+                idle = [key for key in _idle(grid, merged) if key in given_keys] if given_keys else []
+                entries.append(Entry(place, label, without(merged, *idle), adjustments, "", given, element))
                 for key in idle:
-                    own = outage_name(merged) if is_unit else entry if isinstance(entry, str) else place
-                    unused[key].append(placed.get("name") or own)
+                    unused[key].append(placed.get("name") or place_name)
     if replaced:
         notices.append(f"The list names its own faults, so fault.{', fault.'.join(replaced)} is NOT used")
-    if not spec.trips and not all(isinstance(entry, str) for _, entry, _ in written):
+    if not spec.trips and (units or not all(isinstance(entry, str | Element) for _, entry, _ in written)):
         notices.append(
             "fault.trips=false is for branches listed by name; the other entries trip what they say"
         )
@@ -126,7 +127,7 @@ def entry_of(flowgate: Flowgate, spec: FaultSpec) -> Entry:
 
 
 def _written(
-    grid: Grid, spec: FaultSpec, ties: Sequence[int], subsystems: Subsystems, notices: list[str]
+    grid: Grid, spec: FaultSpec, subsystems: Subsystems, notices: list[str]
 ) -> Iterator[tuple[str, Any, bool]]:
     """Each entry with its place, and whether it is from a file."""
     for number, entry in enumerate(spec.each, 1):
@@ -141,21 +142,19 @@ def _written(
                 read = read_con(path, subsystems, MOST_CONTINGENCIES, notices)
         for place, entry in read:
             yield f"{path}: {place}", entry, True
-    for branch in {"none": [], "corridors": ties, "all": range(len(grid.branches))}[spec.n1]:
-        yield "fault.n1", grid.branch_name(branch), False
 
 
-def _units(grid: Grid) -> list[dict[str, Any]]:
-    """As TPL-001's P1: a short circuit at each unit's bus, cleared by tripping that unit."""
-    return [
-        {"bus": grid.buses.ids[grid.generators.bus[unit]], "trip_generators": [grid.generator_name(unit)]}
-        for unit in producing(grid).nonzero()[0].tolist()
-    ]
+def _generated(grid: Grid, element: Element, trips: bool) -> dict[str, Any]:
+    """A short circuit on the element, cleared by tripping it. A unit's is at its bus."""
+    keys = element.keys(grid)
+    if element.units:
+        return {"bus": grid.buses.ids[grid.generators.bus[element.units[0]]], **keys}
+    return {"along": keys["trip"]} | (keys if trips else {})
 
 
 def _keys(entry: Any, trips: bool, adjusts: bool) -> dict[str, Any]:
     if isinstance(entry, str):
-        return {"along": entry} | ({"trip": [entry]} if trips else {})
+        return {"along": [entry]} | ({"trip": [entry]} if trips else {})
     require(
         isinstance(entry, dict),
         f"expected a branch such as 16-17, or {{bus: 16, trip: [16-17]}}, not {entry}",
@@ -178,7 +177,10 @@ def _placed(grid: Grid, shared: FaultSpec, keys: dict[str, Any], needs_a_place: 
     So does every branch of an outage in a file, whatever their order, and it gets one at each bus lost.
     """
     keys = dict(keys)
-    lines, buses = [keys.pop("along")] if "along" in keys else [], []
+    lines, buses = keys.pop("along", []), []
+    along = [keys["fraction"]] if "fraction" in keys else shared.at
+    if len(lines) > 1:  # a three-winding transformer, whose star point is no real place
+        along = list(dict.fromkeys(0.0 if at == 1 else at for at in along))
     if needs_a_place and not (
         lines or "bus" in keys or "line" in keys or keys.get("kind", shared.kind) == "none"
     ):
@@ -187,7 +189,7 @@ def _placed(grid: Grid, shared: FaultSpec, keys: dict[str, Any], needs_a_place: 
     for line in lines:
         branch, backwards = grid.branch(line)
         ends = [grid.buses.ids[end[branch]] for end in (grid.branches.from_bus, grid.branches.to_bus)]
-        for at in [keys["fraction"]] if "fraction" in keys else shared.at:
+        for at in along:
             where = f"bus {ends[int(at) ^ backwards]}" if at in (0, 1) else f"{at:.0%} along {line}"
             places.append((where, {"line": line, "fraction": at}))
     if keys.get("name") and (lines or len(buses) > 1):

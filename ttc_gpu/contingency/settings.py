@@ -43,3 +43,12 @@ class FaultSpec:
     stuck_cycles: float | None = None
     reclose_cycles: float | None = None
     n1_generators: bool = True  # n1=all also loses each unit
+    n1_windings: bool = False  # each winding of a three-winding transformer goes out alone
+    # Of n1's elements, those stay that have a terminal in this range, in these areas and in these subsystems.
+    min_kv: float | None = None
+    max_kv: float | None = None
+    areas: list[str] = field(default_factory=list)
+    subsystems: list[str] = field(default_factory=list)
+    n11: bool = False  # each contingency is also run with each of n1's elements out of service first
+    first: list[str] = field(default_factory=list)  # or with each of these branches
+    first_generators: list[str] = field(default_factory=list)  # and of these units

@@ -1,7 +1,7 @@
 """From a list of timed events to the stages that an engine runs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 from ttc_gpu.engine.contingency import Contingency, ShortCircuit, Stage
@@ -150,8 +150,12 @@ def _at_its_bus(grid: Grid, short: ShortCircuit) -> ShortCircuit:
     return ShortCircuit(short.x_pu, bus_of(grid, (short.branch, int(short.fraction))))
 
 
-def contingency_of(grid: Grid, events: Sequence[Event]) -> Contingency:
-    state, stages = _State(grid), list[Stage]()
+def contingency_of(grid: Grid, events: Sequence[Event], first: Switching | None = None) -> Contingency:
+    """`first` has happened before all the events."""
+    state, stages, before = _State(grid), list[Stage](), Stage(0.0)
+    if first:
+        state.apply(Event(0.0, first))
+        before = state.stage(0.0)
     for at_s, together in groupby(sorted(events, key=_instant), _instant):
         for event in together:
             state.apply(event)
@@ -162,5 +166,6 @@ def contingency_of(grid: Grid, events: Sequence[Event]) -> Contingency:
     if not stages[0].shorted:
         # A short circuit that lasts no time keeps its stage, which a search for the clearing time lengthens.
         at_once = [_at_its_bus(grid, event.short) for event in events if event.short and not _instant(event)]
-        stages.insert(0, Stage.struck(at_once[0]) if at_once else Stage(0.0))
+        struck = Stage.struck(at_once[0]) if at_once else Stage(0.0)
+        stages.insert(0, replace(struck, trip=before.trip, trip_generators=before.trip_generators))
     return Contingency("", stages=stages, short_circuits=shorts)

@@ -38,7 +38,7 @@ class Stage:
     close: tuple[int, ...] = ()  # branches that are open in the case, as grid/spares.py numbers them
     changes: tuple[Change, ...] = ()  # of load and generation, ahead of what is lost
     dispatch: tuple[Dispatch, ...] = ()  # in turn, these make up the imbalance ahead of the governors
-    without_slack: bool = False  # its bus is dead, so the other units take the change in losses too
+    without_slack: bool = False  # it has no unit left, so the other units take the change in losses too
 
     @classmethod
     def struck(cls, short: ShortCircuit) -> "Stage":
@@ -72,6 +72,7 @@ class Contingency:
     remark: str = field(compare=False)  # what was estimated or assumed
     flowgates: tuple[str, ...]  # those that are monitored under it
     aliases: tuple[str, ...] = field(compare=False)  # of the list's other entries that come to the same
+    prior: Stage | None  # an earlier outage, after which the grid has settled; every stage holds it too
 
     def __init__(
         self,
@@ -82,12 +83,13 @@ class Contingency:
         remark: str = "",
         flowgates: Sequence[str] = (),
         aliases: Sequence[str] = (),
+        prior: Stage | None = None,
         **by_name: Any,
     ) -> None:
         vars(self).update(
             name=name, stages=tuple(stages), short_circuits=tuple(short_circuits), remark=remark
         )
-        vars(self).update(flowgates=tuple(flowgates), aliases=tuple(aliases))
+        vars(self).update(flowgates=tuple(flowgates), aliases=tuple(aliases), prior=prior)
         if in_order or by_name or not stages:
             flat = {key: getattr(self, key) for key in FLAT} if stages else {}
             vars(self).update(_from_flat(**flat | dict(zip(FLAT, in_order, strict=False)) | by_name))

@@ -8,6 +8,7 @@ from ttc_gpu.contingency.islands import island_of
 from ttc_gpu.engine import Contingency, Stage
 from ttc_gpu.errors import InputError, nearest
 from ttc_gpu.grid import Grid
+from ttc_gpu.grid.lists.branch_names import whole_element
 from ttc_gpu.study.existing import Excluded
 from ttc_gpu.study.settings import ExcludeSpec
 from ttc_gpu.text import naming
@@ -43,17 +44,22 @@ def _named(grid: Grid, entry: str, faults: Sequence[Contingency]) -> list[str]:
     names = [fault.name for fault in faults if any(map(pattern.fullmatch, (fault.name, *fault.aliases)))]
     with suppress(InputError):
         branch = grid.branch(entry)[0]
-        # A radial branch's outage is the loss of what lies beyond it.
-        beyond = tuple(island_of(grid, Stage(0.0, trip=(branch,))).tolist())
-        outage = ((), beyond) if beyond else ((branch,), ())
-        names += [
-            fault.name for fault in faults if (fault.trip, fault.dead_buses) == outage and _is_plain(fault)
-        ]
+        for opened in {(branch,), whole_element(grid, branch)}:
+            # A radial branch's outage is the loss of what lies beyond it, on which it stays closed.
+            beyond = tuple(island_of(grid, Stage(0.0, trip=opened)).tolist())
+            names += [
+                fault.name
+                for fault in faults
+                if fault.dead_buses == beyond
+                and ({*fault.trip} < {*opened} if beyond else fault.trip == opened)
+                and _is_plain(grid, fault)
+            ]
     if not names:
         raise InputError(f"no contingency {entry}{nearest(entry, [fault.name for fault in faults])}")
     return names
 
 
-def _is_plain(fault: Contingency) -> bool:
+def _is_plain(grid: Grid, fault: Contingency) -> bool:
     """It loses and changes nothing beyond what its branch takes along."""
-    return not (fault.close or fault.changes) and (bool(fault.dead_buses) or not fault.loses_power)
+    lost_at = {*fault.trip_loads, *grid.generators.bus[list(fault.trip_generators)].tolist()}
+    return not (fault.close or fault.changes or fault.prior) and lost_at <= {*fault.dead_buses}

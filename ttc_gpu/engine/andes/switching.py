@@ -13,8 +13,9 @@ from ttc_gpu.engine.andes.branches import (
     add_two_port,
 )
 from ttc_gpu.engine.andes.session import System
+from ttc_gpu.engine.power_flow.zip_loads import excess_load
 from ttc_gpu.engine.types import Cases, Model, Solution
-from ttc_gpu.grid.admittance import faulted_two_port
+from ttc_gpu.grid.admittance import faulted_two_port, two_ports
 
 # Nothing moves before the fault, so ANDES's clock starts just ahead of it.
 STRIKE_S = 1e-3
@@ -39,6 +40,20 @@ def add_early_steps(system: System, model: Model, case: Cases) -> None:
         for t_s in (begins_s + early_s for early_s in EARLY_S):
             if t_s + EARLY_S[0] < ends_s:
                 _land_a_step(system, t_s)
+
+
+def _add_balancing_shunts(system: System, model: Model, case: Cases, flow: Solution) -> list[Device]:
+    """Until the strike, these cancel the equipment of an earlier outage, which is in the System till then."""
+    grid, prior = model.grid, model.faults[case.fault[0]].prior
+    if prior is None:
+        return []
+    ends, v = np.c_[grid.branches.from_bus, grid.branches.to_bus], flow.vm[0] * np.exp(1j * flow.va[0])
+    current = (grid.buses.shunt + 1j * case.shunt_b[0]) * v
+    np.add.at(current, ends, np.einsum("bij,bj->bi", two_ports(grid), v[ends]))
+    surplus = (flow.p + 1j * flow.q - excess_load(grid, case, flow.vm))[0] - v * current.conj()
+    out = [*prior.trip, *(branch for bus in prior.dead_buses for branch in grid.branches_at[bus])]
+    buses = {*ends[out].ravel().tolist(), *grid.generators.bus[list(prior.trip_generators)].tolist()}
+    return [add_shunt(system, bus, surplus[bus].conjugate() / flow.vm[0, bus] ** 2) for bus in sorted(buses)]
 
 
 def add_branches_and_events(
@@ -82,7 +97,7 @@ def add_branches_and_events(
                 *add_two_port(system, grid, branch, faulted_two_port(grid, branch, fraction, x_pu)),
             ]
         changed[t_s] = own
-    before: list[Device] = []
+    before = _add_balancing_shunts(system, model, case, flow)
     for t_s, now in changed.items():
         _land_a_step(system, t_s)
         for kind, device in (each for each in (*before, *now) if (each in before) != (each in now)):

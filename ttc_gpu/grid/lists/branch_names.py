@@ -14,13 +14,23 @@ class Located(NamedTuple):
     in_service: bool
 
 
+def is_star(grid: Grid, bus: int) -> bool:
+    return grid.buses.ids[bus].startswith(f"{STAR}_")
+
+
 def stars(grid: Grid) -> list[int]:
     """The inner buses of three-winding transformers."""
-    return [bus for bus, label in enumerate(grid.buses.ids) if label.startswith(f"{STAR}_")]
+    return [bus for bus in range(len(grid.buses)) if is_star(grid, bus)]
 
 
 def windings(grid: Grid, star: int) -> list[int]:
-    return [int(each) for each in (grid.branches.to_bus == star).nonzero()[0]]
+    return list(grid.branches_at[star])
+
+
+def whole_element(grid: Grid, branch: int) -> tuple[int, ...]:
+    """The branch, or all the windings of the three-winding transformer that it is part of."""
+    end = int(grid.branches.to_bus[branch])
+    return tuple(windings(grid, end)) if is_star(grid, end) else (branch,)
 
 
 def located(grid: Grid, buses: list[str], circuit: str) -> list[Located]:

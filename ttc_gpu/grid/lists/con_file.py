@@ -12,7 +12,7 @@ from ttc_gpu.arrays import Ints
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.draft import listed
 from ttc_gpu.grid.lists.adjustments import Adjustments, Dispatch
-from ttc_gpu.grid.lists.branch_names import stars, windings
+from ttc_gpu.grid.lists.branch_names import stars, whole_element
 from ttc_gpu.grid.lists.con_block import ADJUSTMENTS, Entry, read_block
 from ttc_gpu.grid.lists.dispatch_block import read_dispatch
 from ttc_gpu.grid.lists.keywords import BRANCH, DC_LINE, ELEMENTS, MACHINE, ORDERS, VERBS
@@ -108,11 +108,7 @@ def contingency_name(opening: Statement) -> str:
 
 def _elements(grid: Grid, branches: Ints, skipped: set[int]) -> list[tuple[int, ...]]:
     """A three-winding transformer is one."""
-    ends = grid.branches.to_bus
-    whole = (
-        tuple(windings(grid, ends[n])) if grid.buses.ids[ends[n]].startswith(f"{STAR}_") else (n,)
-        for n in branches.tolist()
-    )
+    whole = (whole_element(grid, branch) for branch in branches.tolist())
     return [each for each in dict.fromkeys(whole) if not skipped & set(each)]
 
 
