@@ -19,6 +19,7 @@ from ttc_gpu.engine.settings import BackendSpec, check_steps
 from ttc_gpu.engine.transient.classical_start import Initialiser, Start
 from ttc_gpu.engine.transient.device_start import DeviceStart, DeviceStarter
 from ttc_gpu.engine.transient.modes import longest_step_s
+from ttc_gpu.engine.transient.settled import Settling
 from ttc_gpu.engine.types import Cases, Model, PowerFlow, Solution, Status, Swing, Trace
 from ttc_gpu.errors import InputError
 from ttc_gpu.models.program import RECORDED
@@ -159,9 +160,16 @@ class BatchedEngine(Engine):
             put(swing, rows, run(take(cases, rows), take(intact, rows)))
         return swing
 
+    @cached_property
+    def _settling(self) -> Settling:
+        return Settling(self.model)
+
     def _with_devices(self, cases: Cases, intact: Solution) -> Swing:
+        cases, intact = self._settling(cases, intact)
         start = self.starter(cases, intact)
         swing = self.run_devices(start, cases.fault)
+        if (unsettled := self._settling.follows(cases) & ~intact.converged).any():
+            put(swing, unsettled, Swing.unrun(self.model, 1))
         if self.model.samples_angles:
             swing = replace(swing, step_s=self.starter.step_s * start.stretch[:, -1])
         for figures in (swing.stop_s, swing.peak_delta, swing.dip_s, swing.v_min, swing.v_end):
@@ -177,6 +185,9 @@ class BatchedEngine(Engine):
 
     def trace(self, case: Cases, intact: Solution) -> Trace:
         if self._needs_devices[case.fault[0]]:
+            case, intact = self._settling(case, intact)
+            if not intact.converged[0]:
+                return Trace(np.empty(0), np.empty((0, len(self.model.grid.machines))), intact.vm[:0])
             return self._trace_devices(self.starter(case, intact), case.fault)
         grid, start = self.model.grid, self.initialise(case, intact)
         during, after = start.steps[0].astype(int)

@@ -8,6 +8,7 @@ import pandas as pd
 from ttc_gpu.arrays import Floats
 from ttc_gpu.engine import Cases, Fault, Model, Solution, Trace
 from ttc_gpu.engine.transient.device_start import DeviceStarter
+from ttc_gpu.engine.transient.settled import Settling
 from ttc_gpu.grid import Grid
 from ttc_gpu.models.interpret import started
 
@@ -38,6 +39,8 @@ def switchings_s(model: Model, fault: Fault) -> list[float]:
 def curves_table(model: Model, case: Cases, intact: Solution, trace: Trace, ran: bool) -> pd.DataFrame:
     """Every step of the run. One that never `ran` has only the row at t = 0."""
     grid, fault = model.grid, model.faults[case.fault[0]]
+    if fault.prior:
+        case, intact = Settling(model)(case, intact)
     units = [
         f"{grid.buses.ids[grid.generators.bus[g]]}_{grid.generators.units[g]}"
         for g in grid.machines.generator

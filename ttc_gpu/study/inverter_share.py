@@ -98,7 +98,9 @@ class InverterShare:
             changes = tuple(replace(each, units=with_inverters(each.units)) for each in stage.changes)
             return replace(stage, trip_generators=with_inverters(stage.trip_generators), changes=changes)
 
-        return replace(fault, stages=tuple(map(widened, fault.stages)))
+        return replace(
+            fault, stages=tuple(map(widened, fault.stages)), prior=fault.prior and widened(fault.prior)
+        )
 
     def control(self, control: Control) -> Control:
         split = np.isin(control.targets, self.picked)

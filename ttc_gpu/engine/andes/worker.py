@@ -8,6 +8,7 @@ from ttc_gpu.engine.andes.measure import measure
 from ttc_gpu.engine.andes.power_flow import PowerFlowSolver
 from ttc_gpu.engine.andes.session import quiet
 from ttc_gpu.engine.andes.time_domain import Run, simulate
+from ttc_gpu.engine.transient.settled import Settling
 from ttc_gpu.engine.types import Cases, Model, PowerFlow, Solution, Swing
 
 
@@ -19,6 +20,11 @@ class Worker:
     def _solver(self) -> PowerFlowSolver:
         return PowerFlowSolver(self._model, self._quick)
 
+    @cached_property
+    def _settling(self) -> tuple[Settling, PowerFlowSolver]:
+        settling = Settling(self._model)
+        return settling, PowerFlowSolver(settling.model, self._quick)
+
     def power_flow(self, cases: Cases) -> PowerFlow:
         with quiet():
             return self._solver(cases)
@@ -26,6 +32,9 @@ class Worker:
     def _solved(self, case: Cases) -> tuple[Solution, Run]:
         with quiet():
             flow = self._solver.intact(case)
+            if self._model.faults[case.fault[0]].prior:
+                settling, solver = self._settling
+                case, flow = settling(case, flow, solver)
             return flow, simulate(self._model, case, flow, self._step_s, self._detailed, self._quick)
 
     def run(self, case: Cases) -> Run:
