@@ -35,7 +35,7 @@ def transfer_for(*words):
 def scanned(*words, points=30):
     study, backend = transfer_for(*words).study, BackendSpec("cpu")
     with Evaluator(study, backend) as evaluator, LongRun(study, backend, 3) as long_run:
-        return scan(evaluator, points, None, long_run)
+        return scan(evaluator, points, long_run)
 
 
 @cache

@@ -1,6 +1,5 @@
 from importlib.util import find_spec
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -116,14 +115,12 @@ def test_the_limit_is_the_first_failure_though_it_passes_again(monkeypatch):
 
 def test_a_limit_that_fails_in_float64_is_lowered():
     def judge(fails):
-        return SimpleNamespace(
-            evaluate=lambda x: SimpleNamespace(secure=~fails(x[:, 0]), margin=np.ones(len(x)))
-        )
+        return lambda mw, spare: ~fails(mw)
 
-    assert 98 < confirmed_mw([judge(lambda mw: mw > 99.5)], 100.0) <= 99.5
-    assert 73 < confirmed_mw([judge(lambda mw: mw > 74)], 206.0) <= 74
-    assert confirmed_mw([judge(lambda mw: (mw > 40) & (mw < 60))], 100.0) <= 40
-    assert np.isnan(confirmed_mw([judge(lambda mw: mw >= 0)], 100.0))
+    assert 98 < confirmed_mw(judge(lambda mw: mw > 99.5), 100.0) <= 99.5
+    assert 73 < confirmed_mw(judge(lambda mw: mw > 74), 206.0) <= 74
+    assert confirmed_mw(judge(lambda mw: (mw > 40) & (mw < 60)), 100.0) <= 40
+    assert np.isnan(confirmed_mw(judge(lambda mw: mw >= 0), 100.0))
 
 
 def test_a_case_that_fails_with_no_transfer_has_no_ttc():

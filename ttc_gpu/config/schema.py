@@ -194,6 +194,7 @@ class RunConfig(DynamicsSpec):
     bench: BenchSpec = field(default_factory=BenchSpec)
     origin: Origin = field(default_factory=Origin, compare=False)
     existing_violations: str = "fail"  # or allow
+    screen: bool | None = None  # of a list of contingencies; None where the list is long
 
     def __post_init__(self) -> None:
         self.polish.count(self.evaluations)

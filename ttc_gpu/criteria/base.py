@@ -21,6 +21,7 @@ from ttc_gpu.study.study import Limits, Study
 # A band's margin is a share of its width, kept within these bounds for fixed and unlimited bands.
 BAND_WIDTH_PU = (0.05, 10.0)
 SPARE_PU = 2e-4  # more than two simulators' voltages differ by in a late swing
+DOUBT = 0.2  # of a limit; `bench=doubts` holds it against the errors of float32
 
 
 class When(Enum):
@@ -124,6 +125,15 @@ class Criterion:
     def with_spare(settings: Any) -> Any:
         """A little stricter, so that a point on the boundary passes in another simulator too."""
         return settings
+
+    @staticmethod
+    def with_levels_moved(settings: Any, pu: float) -> Any:
+        """With each voltage at which a timer runs this much stricter."""
+        return settings
+
+    def doubts(self) -> Floats:
+        """By column, the margin under which float32 and its long steps could misjudge; 0 if they cannot."""
+        return np.array([DOUBT * (column.when is When.SWING) for column in self.columns])
 
     def notices(self) -> list[str]:
         return []

@@ -68,6 +68,7 @@ class Checks:
             self.column_of = np.r_[self.column_of, causes]
 
         self.before_fault = self.when(When.BEFORE)[: self.steady_count]
+        self._in_swing = self.when(When.SWING)
         self.names_before_fault = [str(self.columns[n]) for n in np.flatnonzero(self.before_fault)]
         self.of_the_solver = np.array([owner.OF_THE_SOLVER for owner in self._owners])
         self._summed = np.flatnonzero([owner.COUNTS is Counts.EACH for owner in self._owners])
@@ -161,13 +162,23 @@ class Checks:
             missed += np.where(cut_short, -1.0, np.tanh(worst)).sum(axis=0)
         return np.abs(missed)
 
+    @cached_property
+    def doubts(self) -> Floats:
+        """Criterion.doubts, of all the columns."""
+        return np.concatenate([each.doubts() for each in (*self._steady, *self._swing)])
+
+    def clearance(self, margins: Floats) -> Floats:
+        """[B]: the least margin as a multiple of its doubt. From 1 on, float64 would pass it too."""
+        inexact = np.flatnonzero(self.doubts)
+        return np.min(margins[:, inexact] / self.doubts[inexact], axis=1, initial=np.inf)
+
     def violation_before(self, margins: Floats) -> Floats:
         """What is missed before the fault, from the steady margins or from all of them."""
         return -np.minimum(margins[:, np.flatnonzero(self.before_fault)], 0).sum(axis=1)
 
     def proven(self, margins: Floats, status: Ints) -> Floats:
         """Without the passes of a run that was cut short, as the rest of it might have failed them."""
-        unproven = (status != Status.COMPLETED)[:, None] & self.when(When.SWING) & (margins >= 0)
+        unproven = (status != Status.COMPLETED)[:, None] & self._in_swing & (margins >= 0)
         return np.where(unproven, np.inf, margins)
 
     def names(self, binding: Ints, machines: Ints) -> tuple[np.ndarray, np.ndarray]:

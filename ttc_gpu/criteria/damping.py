@@ -27,6 +27,7 @@ LEAST_SCALE = 0.01  # of the margin, as a ratio of 0 may be asked for
 OFF_ROUND = 0.5432
 # Over 4 s the ratio errs by 0.03, and a search finds the dispatches that it flatters.
 SHORTEST_RINGDOWN_S, SOUND_RINGDOWN_S = 8.0, 13.0
+DOUBTED_RATIO = 0.01
 SPARE_RATIO = 3e-4  # more than two simulators differ by
 SAME_SWING = 0.08, 0.08  # Hz, or a share of the frequency, by which a dispatch may move a swing
 
@@ -128,6 +129,9 @@ class Damping(SwingCriterion):
             ratio[rows], hz[rows] = least_of(ratios, of_bands)
             margin[rows] = (self.margin(ratios) + self._allowed(runs.fault[rows], of_bands)).min(axis=1)
         return margin[:, None], {"damping_ratio": ratio, "damping_hz": hz}
+
+    def doubts(self) -> Floats:
+        return np.full(len(self.columns), DOUBTED_RATIO / -self._bound.scale)
 
     def margin(self, ratio: Floats) -> Floats:
         return self._bound.margin(ratio)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ttc_gpu.arrays import Floats
 from ttc_gpu.criteria.base import (
-    SPARE_PU,
+    DOUBT,
     Bound,
     Counts,
     SwingCriterion,
@@ -24,6 +24,7 @@ from ttc_gpu.engine.transient.monitors import Monitor, Number, Sample, Where
 from ttc_gpu.study.study import Limits, Study
 from ttc_gpu.validation import positive, require
 
+PEAK_DOUBT = 0.06  # of the level: a long step misses the peak just after clearing by up to 0.06 pu
 MONITOR = "overvoltage"
 CURVE = "overvoltage curve"  # its part of a fingerprint
 MOST_STEPS = 12
@@ -110,10 +111,14 @@ class Overvoltage(SwingCriterion):
         return replace(model, monitors={**model.monitors, MONITOR: monitor})
 
     @staticmethod
-    def with_spare(settings: Any) -> Any:
+    def with_levels_moved(settings: Any, pu: float) -> Any:
         spec = settings.overvoltage
-        curve = [[pu - SPARE_PU, most_s] for pu, most_s in spec.curve]
-        return replace(settings, overvoltage=replace(spec, pu=spec.pu and spec.pu - SPARE_PU, curve=curve))
+        curve = [[level - pu, most_s] for level, most_s in spec.curve]
+        return replace(settings, overvoltage=replace(spec, pu=spec.pu and spec.pu - pu, curve=curve))
+
+    def doubts(self) -> Floats:
+        by_step = [DOUBT if most_s else PEAK_DOUBT for _, most_s in self._steps]
+        return np.repeat(by_step, len(self._buses))
 
     def measure(self, runs: Swings) -> tuple[Floats, dict[str, Floats]]:
         live, completed = ~self.study.dead_buses[runs.fault][:, self._buses], runs.completed

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from ttc_gpu.criteria.base import Criterion
+from ttc_gpu.criteria.base import SPARE_PU, Criterion
 from ttc_gpu.criteria.bus_voltage import BusVoltage
 from ttc_gpu.criteria.control_range import ControlRange
 from ttc_gpu.criteria.damping import Damping
@@ -67,9 +67,9 @@ class CriteriaSpec(*_SETTINGS, Criteria):  # type: ignore[misc]
         return [notice for criterion in CRITERIA for notice in criterion(study).notices()]
 
 
-def with_spare(study: Study) -> Study:
+def with_spare(study: Study, pu: float = SPARE_PU) -> Study:
     """With every criterion a little stricter, so that a point on their boundary passes in ANDES too."""
     settings = study.criteria
     for criterion in CRITERIA:
-        settings = criterion.with_spare(settings)
+        settings = criterion.with_levels_moved(criterion.with_spare(settings), pu)
     return replace(study.with_spare_in(settings.watch(study.model, study.limits)), criteria=settings)

@@ -87,6 +87,6 @@ class VoltageDip(SwingCriterion):
         return [(When.SWING, words)] if spec.voltage == "dip" else []
 
 
-def with_higher_threshold(study: Study) -> Study:
+def with_higher_threshold(study: Study, pu: float = SPARE_PU) -> Study:
     """Dip time jumps where one more swing touches the threshold, and a search stops just short of that."""
-    return replace(study, model=replace(study.model, dip_pu=study.model.dip_pu + SPARE_PU))
+    return replace(study, model=replace(study.model, dip_pu=study.model.dip_pu + pu))

@@ -11,7 +11,6 @@ import numpy as np
 
 from ttc_gpu.arrays import Floats
 from ttc_gpu.criteria.base import (
-    SPARE_PU,
     Bound,
     Counts,
     SwingCriterion,
@@ -130,9 +129,9 @@ class VoltageRecovery(SwingCriterion):
         return replace(model, monitors={**model.monitors, MONITOR: monitor})
 
     @staticmethod
-    def with_spare(settings: Any) -> Any:
+    def with_levels_moved(settings: Any, pu: float) -> Any:
         spec = settings.recovery
-        stricter = replace(spec, share=spec.share + SPARE_PU, deep_share=spec.deep_share + SPARE_PU)
+        stricter = replace(spec, share=spec.share + pu, deep_share=spec.deep_share + pu)
         return replace(settings, recovery=stricter)
 
     def measure(self, runs: Swings) -> tuple[Floats, dict[str, Floats]]:

@@ -86,6 +86,10 @@ class VoltageStability(SteadyCriterion):
             return settings
         return replace(settings, voltage_stability=replace(spec, margin=spec.margin * (1 + SPARE)))
 
+    def doubts(self) -> Floats:
+        """Float32 has no part in it, but certification's spare has."""
+        return np.array([2 * (SPARE + RESOLUTION) * (each.when is When.OUTAGE) for each in self.columns])
+
     @cached_property
     def flows(self) -> StressedFlows:
         return StressedFlows(self.study, self._stress(), self.engine)

@@ -10,9 +10,8 @@ from ttc_gpu.arrays import Flags, Floats, Ints, put, take
 from ttc_gpu.criteria.checks import checks_of
 from ttc_gpu.engine import BackendSpec, Status
 from ttc_gpu.engine.settings import usable_cores
-from ttc_gpu.front.certify import check_certify
 from ttc_gpu.front.coverage import Coverage
-from ttc_gpu.front.settings import CertifySpec
+from ttc_gpu.front.settings import CertifySpec, check_certify
 from ttc_gpu.security.columns import binding_names
 from ttc_gpu.security.evaluation import Evaluation
 from ttc_gpu.security.evaluator import Evaluator

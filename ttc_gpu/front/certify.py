@@ -4,26 +4,20 @@ A search sits on the boundary and exploits every error of its engine, so each po
 float64 at a fine step, with a little to spare. One that misses is pulled towards a safer dispatch.
 """
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ttc_gpu import search
-from ttc_gpu.arrays import Flags, Floats, put, take
-from ttc_gpu.criteria.registry import with_spare
-from ttc_gpu.criteria.voltage_dip import with_higher_threshold
+from ttc_gpu.arrays import Flags, Floats, Ints, put, take
 from ttc_gpu.engine import BackendSpec
-from ttc_gpu.errors import InputError
 from ttc_gpu.front.loop import Found
-from ttc_gpu.front.settings import CertifySpec
+from ttc_gpu.front.panel import Panel, Ruling
+from ttc_gpu.front.settings import CertifySpec, check_certify
 from ttc_gpu.security.evaluation import Evaluation
-from ttc_gpu.security.evaluator import Evaluator
-from ttc_gpu.security.long_run import Confirming
+from ttc_gpu.security.standing import SPARE_MARGIN
 from ttc_gpu.study.study import Study
 
-SPARE_MARGIN = 1e-5  # more than two power flow programs differ by
 ANCHOR_MARGINS = (1e-3, 1e-2, 1e-1)  # a pull aims at the nearest known dispatch with each of these margins
 PULLS = 2.0 ** np.arange(-12, 1)  # shares of the way to it
 RESERVES = 6  # for each point to publish; fewer under several faults, where each costs more
@@ -44,79 +38,42 @@ class Front:
         return np.isfinite(self.long_run.slip_s)
 
 
-def fine_backend(backend: BackendSpec, spec: CertifySpec) -> BackendSpec:
-    check_certify(spec)
-    return replace(backend.on_cpu(), dtype="float64", step_s=min(spec.step_s, backend.step_s))
-
-
-def check_certify(spec: CertifySpec) -> None:
-    rules = {
-        "points": (spec.points >= 1, "at least 1"),
-        "step_s": (1e-5 <= spec.step_s <= 0.01, "from 0.00001 to 0.01"),
-        "andes_step_s": (1e-5 <= spec.andes_step_s <= 0.02, "from 0.00001 to 0.02"),
-        "backoff_s": (0 <= spec.backoff_s <= 0.1, "from 0 to 0.1"),
-        "window_factor": (1 <= spec.window_factor <= 100, "from 1 to 100"),
-    }
-    for name, (holds, allowed) in rules.items():
-        if not holds:
-            raise InputError(f"certify.{name}: must be {allowed}, not {getattr(spec, name)}")
-
-
 def recheck(
     study: Study, evaluation: Evaluation, backend: BackendSpec, spec: CertifySpec
 ) -> tuple[Evaluation, Flags]:
     """Replace the rows called secure by their float64, fine-step results. Also returns which those were."""
     rows, checked = evaluation.secure, take(replace(evaluation, margins=None), np.arange(len(evaluation)))
     if rows.any():
-        with Confirming(study, fine_backend(backend, spec), spec.window_factor) as fine:
-            put(checked, rows, fine.evaluate(evaluation.x[rows]))
+        with Panel(study, backend, spec) as panel:
+            put(checked, rows, panel.evaluate(evaluation.x[rows]))
     return checked, rows
-
-
-@contextmanager
-def judging(study: Study, backend: BackendSpec, spec: CertifySpec) -> Iterator[list[Evaluator]]:
-    """All that a published dispatch must pass, the cheapest first and the study itself in float64 last."""
-    fine = fine_backend(backend, spec)
-    # The default engine is among them so that `task=evaluate` agrees with every row.
-    pairs = (
-        (study, backend.on_cpu()),
-        (with_higher_threshold(with_spare(study)), fine),
-        (study.with_longer_faults(spec.backoff_s), fine),
-    )
-    with ExitStack() as stack:
-        judges = [stack.enter_context(Evaluator(*pair)) for pair in pairs]
-        yield [*judges, stack.enter_context(Confirming(study, fine, spec.window_factor))]
 
 
 def certify(study: Study, backend: BackendSpec, found: Found, spec: CertifySpec) -> Front:
     archive = found.archive
-    fine_spec = fine_backend(backend, spec)
+    check_certify(spec)
     if archive is None:
         nothing = take(found.history, slice(0))
         return Front(nothing, np.empty(0), nothing)
     chosen = take(archive, search.best_subset(-archive.flows_mw, spec.points))
 
-    with (
-        judging(study, backend, spec) as judges,
-        Evaluator(study.with_window(spec.window_factor * study.model.end_s), fine_spec) as long_window,
-    ):
-        fine = judges[-1]
-        x, recovered = _pull_inside(judges, chosen.x, found.history)
+    with Panel(study, backend, spec) as panel:
+        x, recovered = _pull_inside(panel, chosen.x, found.history)
         # Where a point missed, a neighbour that passes as it is may give up less than the pull does.
         moved = (x != _rounded(study, chosen.x)).any(axis=1)[recovered]
         spare = RESERVES // len(study.model.faults) * (moved.any() or not recovered.all())
         reserves = _rounded(study, archive.x[search.best_subset(-archive.flows_mw, spare * spec.points)])
-        x = np.vstack([x[recovered], reserves[passes(judges, reserves)]])
+        x = np.vstack([x[recovered], reserves[panel.passes(reserves)]])
         if not len(x):
             return Front(take(chosen, slice(0)), np.empty(0), take(chosen, slice(0)), len(chosen))
-        flows_mw, distance_mw = fine.before_fault(x).flows_mw, np.zeros(len(x))
+        flows_mw, distance_mw = panel.fine.before_fault(x).flows_mw, np.zeros(len(x))
         distance_mw[: len(moved)] = moved * np.linalg.norm(
             flows_mw[: len(moved)] - chosen.flows_mw[recovered], axis=1
         )
         best = np.flatnonzero(search.non_dominated(-flows_mw))
         best = best[search.best_subset(-flows_mw[best], spec.points)]
         best = best[np.argsort(flows_mw[best, 0], kind="stable")]
-        points, long_run = fine.evaluate(x[best]), long_window.evaluate(x[best])
+        points, long_run = panel.evaluate(x[best]), panel.evaluate(x[best], is_long=True)
     return Front(points, distance_mw[best], long_run, int((~recovered).sum()))
 
 
@@ -124,21 +81,12 @@ def _rounded(study: Study, x: Floats) -> Floats:
     return np.clip(np.where(study.integers, np.rint(x), x.round(DECIMALS)), study.lower, study.upper)
 
 
-def passes(judges: list[Evaluator], x: Floats) -> Flags:
-    """Each judge sees only what the cheaper ones before it passed."""
-    passed = np.ones(len(x), dtype=bool)
-    for judge in judges:
-        if passed.any():
-            verdict = judge.evaluate(x[passed])
-            passed[passed] = verdict.secure & (verdict.margin >= SPARE_MARGIN)
-    return passed
-
-
-def _pull_inside(judges: list[Evaluator], wanted: Floats, history: Evaluation) -> tuple[Floats, Flags]:
+def _pull_inside(panel: Panel, wanted: Floats, history: Evaluation) -> tuple[Floats, Flags]:
     """For each dispatch, itself if it passes, else the passing pull that gives up the least flow."""
-    study = judges[0].study
+    study = panel.study
     x = _rounded(study, wanted)
-    passed = passes(judges, x)
+    ruling = panel.rule(x)
+    passed = ruling.passed
     missed = np.flatnonzero(~passed)
     if not len(missed):
         return x, passed
@@ -147,7 +95,9 @@ def _pull_inside(judges: list[Evaluator], wanted: Floats, history: Evaluation) -
     paths = _anchors(study, origin, history) - origin[:, None]
     pulls = _rounded(study, origin[:, None, None] + paths[:, :, None] * PULLS[:, None])
     pulls = pulls.reshape(len(missed), -1, x.shape[1])
-    fast = judges[0].evaluate(np.concatenate([origin[:, None], pulls], axis=1).reshape(-1, x.shape[1]))
+    # The contingencies that have made any point miss sort the pulls. The one chosen then meets them all.
+    tried = np.concatenate([origin[:, None], pulls], axis=1).reshape(-1, x.shape[1])
+    fast = panel.fast.evaluate(tried, faults=_culprits(ruling))
     flows = fast.flows_mw.reshape(len(missed), -1, len(study.corridors))
     loss = np.linalg.norm(np.maximum(flows[:, :1] - flows[:, 1:], 0), axis=2)
     loss[~(fast.secure & (fast.margin >= SPARE_MARGIN)).reshape(len(missed), -1)[:, 1:]] = np.inf
@@ -158,8 +108,14 @@ def _pull_inside(judges: list[Evaluator], wanted: Floats, history: Evaluation) -
         if not len(trying):
             break
         x[missed[trying]] = pulls[trying, choice[trying]]
-        passed[missed[trying]] = passes(judges[1:], x[missed[trying]])
+        passed[missed[trying]] = panel.passes(x[missed[trying]])
     return x, passed
+
+
+def _culprits(ruling: Ruling) -> Ints:
+    """Of each dispatch that missed, the failure with the least margin."""
+    margins = np.where(ruling.failed, ruling.fast.fault_margin.reshape(ruling.failed.shape), np.nan)
+    return np.unique(np.nanargmin(margins[~ruling.passed].clip(max=1), axis=1))
 
 
 def _anchors(study: Study, x: Floats, history: Evaluation) -> Floats:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from ttc_gpu.errors import InputError
+
 
 @dataclass
 class CertifySpec:
@@ -13,6 +15,21 @@ class CertifySpec:
     # Where no point of a front holds for the long run, search for those that do.
     # None is true unless criteria=paper is asked for by name.
     find_holding: bool | None = None
+    rerun: str = "doubtful"  # or all: which contingencies of a list float64 runs again
+
+
+def check_certify(spec: CertifySpec) -> None:
+    rules = {
+        "points": (spec.points >= 1, "at least 1"),
+        "step_s": (1e-5 <= spec.step_s <= 0.01, "from 0.00001 to 0.01"),
+        "andes_step_s": (1e-5 <= spec.andes_step_s <= 0.02, "from 0.00001 to 0.02"),
+        "backoff_s": (0 <= spec.backoff_s <= 0.1, "from 0 to 0.1"),
+        "window_factor": (1 <= spec.window_factor <= 100, "from 1 to 100"),
+        "rerun": (spec.rerun in ("doubtful", "all"), "doubtful or all"),
+    }
+    for name, (holds, allowed) in rules.items():
+        if not holds:
+            raise InputError(f"certify.{name}: must be {allowed}, not {getattr(spec, name)}")
 
 
 @dataclass

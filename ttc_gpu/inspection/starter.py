@@ -38,7 +38,7 @@ class Starter:
 
 def _survives(study: Study, window_factor: float) -> Flags:
     """The case's own dispatch, under each fault, as existing_violations=allow judges it."""
-    survey = Survey(0)
+    survey = Survey()
     with LongRun(replace(study, controls=(UNMOVED,)), BackendSpec("cpu"), window_factor) as long_run:
         survey.add(long_run)
     return ~np.isin(study.fault_names, [each.contingency for each in survey.left_out])

@@ -5,7 +5,6 @@ import pandas as pd
 
 from ttc_gpu.arrays import Floats, Ints
 from ttc_gpu.criteria.base import When
-from ttc_gpu.criteria.checks import Checks
 from ttc_gpu.security.distribution import STEP_MW, distribution_factors
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.study.existing import INTACT
@@ -18,24 +17,23 @@ RESOLUTION_MW = 0.1
 class FirstFailures:
     """Where along a scan each steady check first fails, under the contingencies that it passes at zero."""
 
-    def __init__(self, checks: Checks) -> None:
-        self._of_elements = np.flatnonzero(~checks.of_the_solver[: checks.steady_count])
+    def __init__(self) -> None:
         self._at_zero: set[tuple[int, int]] = set()
-        self.first: dict[
-            int, tuple[float, dict[int, float]]
-        ] = {}  # by column: MW, and margins by contingency
+        # By column: the MW, and the margins there by contingency
+        self.first: dict[int, tuple[float, dict[int, float]]] = {}
 
-    def add(self, mw: Floats, fault: Ints, margins: Floats) -> None:
-        """Rows come in rising order of MW."""
-        watched = [n for n in self._of_elements.tolist() if n not in self.first or self.first[n][0] >= mw[0]]
-        for row, at in np.argwhere(margins[:, watched] < 0).tolist():
-            column, number = watched[at], int(fault[row])
-            if mw[row] == 0:
-                self._at_zero.add((number, column))
-            elif (number, column) not in self._at_zero:
-                first_mw, failing = self.first.setdefault(column, (mw[row], {}))
-                if first_mw == mw[row]:
-                    failing[number] = margins[row, column]
+    def add(self, mw: Floats, fault: Ints, column: Ints, margin: Floats) -> None:
+        """Checks that fail. Each contingency's come in rising order of MW."""
+        for at_mw, number, own, found in zip(
+            *(each.tolist() for each in (mw, fault, column, margin)), strict=True
+        ):
+            if at_mw == 0:
+                self._at_zero.add((number, own))
+            elif (number, own) not in self._at_zero:
+                if own not in self.first or at_mw < self.first[own][0]:
+                    self.first[own] = at_mw, {}
+                if at_mw == self.first[own][0]:
+                    self.first[own][1][number] = found
 
 
 def element_limits(
@@ -43,11 +41,11 @@ def element_limits(
 ) -> pd.DataFrame:
     """The lowest first. Distribution factors are the mean from zero to the transfer's limit, `limit_mw`."""
     study, columns = evaluator.study, evaluator.checks.columns
-    lowest = sorted(failures.first.items(), key=lambda each: (each[1][0], min(each[1][1].values())))
+    lowest = sorted(failures.first.items(), key=lambda each: (each[1][0], min(each[1][1].values()), each[0]))
     trials = [
         (column, fault, mw)
         for column, (mw, failing) in lowest[:MOST_ELEMENTS]
-        for fault in sorted(failing, key=failing.__getitem__)[:MOST_CONTINGENCIES]
+        for fault in sorted(sorted(failing), key=failing.__getitem__)[:MOST_CONTINGENCIES]
     ]
     if not trials:
         return pd.DataFrame(columns=list(COLUMNS))
@@ -69,7 +67,11 @@ def element_limits(
 def _last_passing(evaluator: Evaluator, column: Ints, fault: Ints, low_mw: Floats, high_mw: Floats) -> Floats:
     """By halving, in whole tenths of a MW. Where there is no power flow, a check has not passed."""
     low, high = np.floor(low_mw / RESOLUTION_MW + 1e-6).clip(0), np.ceil(high_mw / RESOLUTION_MW - 1e-6)
+    same = column[:, None] == column
     while len(rows := np.flatnonzero(high - low > 1)):
+        rows = rows[
+            np.argsort((low + high)[rows], kind="stable")
+        ]  # rows of one transfer share their intact flow
         middle = (low[rows] + high[rows]) // 2
         margins = evaluator.steady_margins(RESOLUTION_MW * middle[:, None], fault[rows])
         solver = evaluator.checks.of_the_solver[: margins.shape[1]] & (
@@ -77,4 +79,6 @@ def _last_passing(evaluator: Evaluator, column: Ints, fault: Ints, low_mw: Float
         )
         passes = (margins[np.arange(len(rows)), column[rows]] >= 0) & ~((margins < 0) & solver).any(axis=1)
         low[rows[passes]], high[rows[~passes]] = middle[passes], middle[~passes]
+        is_beaten = low >= np.where(same, high, np.inf).min(axis=1)  # by another contingency of its element
+        high[is_beaten] = low[is_beaten] + 1
     return (low * RESOLUTION_MW).round(6)

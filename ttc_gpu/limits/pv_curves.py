@@ -37,13 +37,13 @@ class PvCurves:
 
 
 @np.errstate(all="ignore")  # rows that diverged hold anything
-def pv_curves(evaluator: Evaluator) -> PvCurves:
-    """Of a study whose one control is a transfer, and whose case has a power flow."""
+def pv_curves(evaluator: Evaluator, among: Ints | None = None) -> PvCurves:
+    """Of a study whose one control is a transfer, and whose case has a power flow. `among` are faults."""
     study, origins = evaluator.study, origins_of(evaluator, np.zeros((1, 1)))
     path = study.controls[0].path
     assert path
     flows = StressedFlows(study, AlongTransfer(study.grid, path), evaluator.engine)
-    noses = find_noses(flows, origins, WORST_OUTAGES)
+    noses = find_noses(flows, origins, WORST_OUTAGES, among)
     curves, after, end = Curves(flows, origins), noses.after[0], noses.end[0]
     (points,) = _traced(study, curves.before, curves.start, noses.before.stress)
     intact = _curve(study, None, points, end)

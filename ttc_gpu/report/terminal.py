@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from time import monotonic
 from typing import Any
@@ -12,8 +12,9 @@ from rich import box
 from rich.console import Console
 from rich.progress import (
     BarColumn,
-    MofNCompleteColumn,
     Progress,
+    ProgressColumn,
+    TaskProgressColumn,
     TextColumn,
     TimeElapsedColumn,
     TimeRemainingColumn,
@@ -35,6 +36,7 @@ class Screen:
         self._bars = Console(stderr=True)
         self._quiet = quiet
         self._live = not quiet and sys.stderr.isatty()
+        self._bar: Progress | None = None
 
     def say(self, text: str, style: str | None = None) -> None:
         self._console.print(text, style=style, soft_wrap=True)
@@ -67,10 +69,13 @@ class Screen:
         if not self._live:
             yield self._logged(label, total) if total and not self._quiet else lambda _: None
             return
-        count = [MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("left, after")] if total else []
-        columns = (TextColumn(label, markup=False), BarColumn(), *count, TimeElapsedColumn())
-        with Progress(*columns, console=self._bars, transient=True) as bar:
+        with ExitStack() as stack:
+            if self._bar is None:  # a stage within another gets a line under it
+                self._bar = stack.enter_context(Progress(*_columns(), console=self._bars, transient=True))
+                stack.callback(setattr, self, "_bar", None)
+            bar = self._bar
             task = bar.add_task(label, total=total)
+            stack.callback(bar.remove_task, task)
             yield lambda done: bar.advance(task, done)
 
     def _logged(self, label: str, total: int) -> Callable[[int], None]:
@@ -86,6 +91,14 @@ class Screen:
                 print(f"{label}: {done:,} of {total:,}, about {left} left", file=sys.stderr, flush=True)
 
         return advance
+
+
+def _columns() -> list[ProgressColumn]:
+    """The count and the time left are blank for a stage of unknown length."""
+    count = TaskProgressColumn("{task.completed:,.0f} of {task.total:,.0f}, with", markup=False)
+    left = TaskProgressColumn("left, after", markup=False)
+    label = TextColumn("{task.description}", markup=False)
+    return [label, BarColumn(), count, TimeRemainingColumn(), left, TimeElapsedColumn()]
 
 
 def _cell(value: object) -> str:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ttc_gpu.config import RunConfig
 from ttc_gpu.engine import BackendSpec
-from ttc_gpu.front.certify import fine_backend
+from ttc_gpu.front.panel import fine_backend
 from ttc_gpu.runs.resolve import study_of
 from ttc_gpu.study.study import Study
 

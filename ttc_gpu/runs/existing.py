@@ -7,7 +7,9 @@ import numpy as np
 
 from ttc_gpu.config import RunConfig
 from ttc_gpu.engine import BackendSpec
-from ttc_gpu.front.certify import SPARE_MARGIN, fine_backend, judging
+from ttc_gpu.front.panel import Panel, fine_backend
+from ttc_gpu.front.settings import CertifySpec
+from ttc_gpu.progress import progress
 from ttc_gpu.report.existing import existing_notices
 from ttc_gpu.security.distribution import distribution_factors
 from ttc_gpu.security.evaluator import Evaluator
@@ -47,26 +49,14 @@ def existing_of(config: RunConfig, study: Study, build: Build) -> Existing:
 
     `build` makes the like of `study` from another config.
     """
-    system, backend = config.system, replace(config.backend.on_cpu(), ray=None)
+    system, backend = config.system, config.backend.on_cpu()
     plants = {name: replace(plant, output=0.0) for name, plant in system.plants.items()}
     if (as_given := replace(system, load=1.0, plants=plants)) != system:
         study = build(replace(config, system=as_given))
     # A transfer starts at the case anyway, and its margin to the nose is measured along its own path.
     own = study if study.controls[0].path else replace(study, controls=(UNMOVED,))
-    survey, fine = Survey(2 * SPARE_MARGIN), fine_backend(backend, config.certify)
-
-    def add_long_run(spec: BackendSpec) -> None:
-        if config.certify.window_factor > 1 and not study.model.steady:
-            with LongRun(own, spec, config.certify.window_factor) as long_run:
-                survey.add(long_run, is_long_run=True)
-
-    with judging(own, backend, replace(config.certify, window_factor=1)) as (*others, last):
-        survey.add(last)
-        add_long_run(fine)
-        exact = survey.violations
-        for judge in others:
-            survey.add(judge)
-        add_long_run(backend)
+    survey, exact = _surveyed(own, backend, config.certify)
+    fine = fine_backend(backend, config.certify)
     spec, left_out = system.existing, {each.contingency for each in survey.left_out}
     exact = [each for each in exact if each.contingency not in left_out]
     with Evaluator(study, backend) as evaluator:
@@ -76,7 +66,40 @@ def existing_of(config: RunConfig, study: Study, build: Build) -> Existing:
         *(spec.tolerance, spec.damping, spec.cutoff),
         rough=tuple(both[len(exact) :]),
         fine_step_s=max(fine.step_s, config.certify.andes_step_s),
+        is_of_this_case=as_given == system,
     )
+
+
+def _surveyed(study: Study, backend: BackendSpec, spec: CertifySpec) -> tuple[Survey, list[Violation]]:
+    """By every judge of certification, and what float64 alone has found of the study as it is."""
+    survey, faults = Survey(), np.arange(len(study.model.faults))
+    has_long_run = spec.window_factor > 1 and not study.model.steady
+    with Panel(study, backend, replace(spec, window_factor=1)) as panel, Panel(study, backend, spec) as later:
+        if study.model.steady or not panel.reruns_all:
+            with progress("Running the case under every contingency", len(faults)) as advance:
+                clearance = survey.add(panel.fast, advance=advance)
+            with progress("The same over the long run", len(faults)) as advance:
+                faults = faults[
+                    later.doubts(True)(study.case_dispatch[None], faults, clearance[None], advance)[0]
+                ]
+        if study.model.steady:
+            exact = survey.violations
+            for judge in panel.stricter:
+                survey.add(judge, np.union1d(faults, [0]))
+            return survey, exact
+        faults = np.union1d(faults, [0])  # the first speaks for the checks before the fault
+        survey.forget({study.fault_names[n] for n in faults})
+        with progress("Running the doubtful ones again", (4 + 2 * has_long_run) * len(faults)) as advance:
+            survey.add(panel.fine, faults, advance=advance)
+            if has_long_run:
+                survey.add(later.long_run, faults, True, advance)
+            exact = survey.violations
+            for judge in (panel.fast, *panel.stricter):
+                survey.add(judge, faults, advance=advance)
+            if has_long_run:
+                with LongRun(study, backend, spec.window_factor) as long_run:
+                    survey.add(long_run, faults, True, advance)
+    return survey, exact
 
 
 def _with_factors(evaluator: Evaluator, violations: list[Violation], cutoff: float) -> list[Violation]:

@@ -12,7 +12,7 @@ from ttc_gpu.config import RunConfig
 from ttc_gpu.engine import BackendSpec
 from ttc_gpu.errors import InputError
 from ttc_gpu.front.andes_check import andes_gaps, detailed_models, verify_in_andes
-from ttc_gpu.front.certify import fine_backend
+from ttc_gpu.front.panel import fine_backend
 from ttc_gpu.limits.derivation import ROUNDS, derive
 from ttc_gpu.limits.equations import Equations
 from ttc_gpu.limits.programme import Programme, solve

@@ -7,7 +7,7 @@ import pandas as pd
 from ttc_gpu.config import RunConfig
 from ttc_gpu.criteria.checks import checks_of
 from ttc_gpu.front.andes_check import andes_gaps, detailed_models, verify_in_andes
-from ttc_gpu.front.certify import fine_backend
+from ttc_gpu.front.panel import fine_backend
 from ttc_gpu.report.findings import andes_counts, findings, knee_row, only_limiting, show_findings
 from ttc_gpu.report.tables import add_andes
 from ttc_gpu.runs.causes import UNITS, add_causes

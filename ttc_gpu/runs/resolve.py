@@ -11,7 +11,7 @@ from ttc_gpu.dynamics.case import read_case, read_network
 from ttc_gpu.engine.settings import check_steps
 from ttc_gpu.errors import InputError
 from ttc_gpu.front.andes_check import detailed_models
-from ttc_gpu.front.certify import check_certify
+from ttc_gpu.front.settings import check_certify
 from ttc_gpu.grid import Grid
 from ttc_gpu.inspection.stored_solution import AT_LIMITS, solved_at_limits
 from ttc_gpu.runs.existing import with_existing

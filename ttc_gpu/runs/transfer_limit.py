@@ -1,16 +1,20 @@
 """Scans a transfer, certifies its limit, and says what sets it."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ttc_gpu.arrays import Ints
 from ttc_gpu.criteria.base import When
 from ttc_gpu.criteria.slack_mw import ROOM
-from ttc_gpu.front.certify import SPARE_MARGIN, judging
-from ttc_gpu.limits.scan import Scan, confirmed_mw, resolution_mw, scan
+from ttc_gpu.front.panel import Panel, alarm_notices
+from ttc_gpu.limits.scan import Scan, Scanner, confirmed_mw, resolution_mw
+from ttc_gpu.limits.screen import Screen, Screening, is_screened
 from ttc_gpu.report.existing import quoted_with
+from ttc_gpu.report.screening import screening_summary
 from ttc_gpu.report.shortfalls import shortfalls
 from ttc_gpu.report.tables import add_long_run, checked_table
 from ttc_gpu.report.transfer_margins import cause_words, limits_table
@@ -21,6 +25,7 @@ from ttc_gpu.security.columns import binding_names
 from ttc_gpu.security.evaluation import Evaluation, Prefault
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.long_run import LongRun
+from ttc_gpu.security.standing import SPARE_MARGIN
 from ttc_gpu.study.existing import INTACT
 from ttc_gpu.study.study import Study
 
@@ -40,53 +45,70 @@ class TransferLimit:
     ends: Prefault  # with no transfer added, and at the limit
     stopped_by: dict[str, Any] | None  # the check for which certification lowered the scanned limit
     passes_at_mw: float  # just past the scanned limit, if float64 does not fail there; else NaN
+    screening: Screening | None = None  # None: every contingency was run at every point
 
 
-def find_limit(job: Job, transfer: Transfer, evaluator: Evaluator, label: str = "Scanning") -> TransferLimit:
-    config, study = job.config, transfer.study
-    factor = config.certify.window_factor
-    with (
-        LongRun(study, evaluator.engine.spec, factor) as long_run,
-        job.timed("scan"),
-        job.screen.progress(label, scan_rows(job, study)) as advance,
-    ):
-        scanned = scan(evaluator, config.transfer.points, advance, None if study.model.steady else long_run)
-    with (
-        judging(study, config.backend, config.certify) as judges,
-        LongRun(study, judges[-1].engine.spec, factor) as long_run,
-        job.timed("certify"),
-    ):
-        limit_mw, fine = confirmed_mw(judges, scanned.limit_mw, long_run), judges[-1]
-        point = fine.evaluate([np.nan_to_num(limit_mw)], keep_margins=True)
-        later = long_run.evaluate(point.x, keep_margins=True)
-        ends = fine.before_fault(np.vstack([0 * point.x, point.x]))
+def find_limit(job: Job, transfer: Transfer, evaluator: Evaluator) -> TransferLimit:
+    config, study, screening = job.config, transfer.study, None
+    with ExitStack() as stack:
+        panel, long_run = (
+            stack.enter_context(Panel(study, config.backend, config.certify, must_hold=True)),
+            None,
+        )
+        if not study.model.steady:
+            long_run = stack.enter_context(
+                LongRun(study, evaluator.engine.spec, config.certify.window_factor)
+            )
+        scanner = Scanner(evaluator, config.transfer.points, long_run)
+        with job.timed("scan"):
+            if is_screened(study, config.screen):
+                limit_mw, screening = Screen(scanner, panel)()
+            else:
+                scanner.add(np.arange(len(study.model.faults)))
+            scanned, faults = scanner.result(), scanner.faults
+        stack.enter_context(job.timed("certify"))
+        if screening is None:
+            limit_mw = confirmed_mw(
+                lambda mw, spare: panel.passes(mw[:, None], None, spare), scanned.limit_mw
+            )
+        x = np.array([[np.nan_to_num(limit_mw)]])
+        point, later = (panel.evaluate(x, faults, is_long=each, keep_margins=True) for each in (False, True))
+        ends, long_study = panel.fine.before_fault(np.vstack([0 * x, x])), panel.long_run.study
         stopped_by, passes_at_mw = None, np.nan
-        past_mw = min(limit_mw + resolution_mw(limit_mw), study.upper[0])
         if limit_mw < scanned.limit_mw - NOTABLE_MW:
-            stopped_by = _first_failure([*judges, long_run], past_mw)
-        elif scanned.table["limit_mw"].notna().any() and limit_mw == limit_mw:
-            past_mw = min(scanned.limit_mw + max(resolution_mw(limit_mw), 1.0), study.upper[0])
-            passes_at_mw = np.nan if _first_failure([fine, long_run], past_mw) else past_mw
+            stopped_by = _first_failure(
+                panel, faults, min(limit_mw + resolution_mw(limit_mw), study.upper[0])
+            )
+        elif scanned.table["limit_mw"].notna().any() and limit_mw == limit_mw and long_run:
+            past = np.array([[min(scanned.limit_mw + max(resolution_mw(limit_mw), 1.0), study.upper[0])]])
+            if all(_passes(panel.evaluate(past, faults, is_long=each)) for each in (False, True)):
+                passes_at_mw = past[0, 0]
+        job.note(alarm_notices(panel.alarms))
     row = checked_table(study, point, "float64")
     add_long_run(row, later)
     return TransferLimit(
-        transfer, scanned, limit_mw, point, later, long_run.study, row, ends, stopped_by, passes_at_mw
+        transfer, scanned, limit_mw, point, later, long_study, row, ends, stopped_by, passes_at_mw, screening
     )
 
 
-def _first_failure(judges: list[Evaluator], mw: float) -> dict[str, Any] | None:
-    for judge in judges:
-        run, study = judge.evaluate([mw]), judge.study
-        if not (run.secure[0] and run.margin[0] >= SPARE_MARGIN):
-            (check,), (binding,) = binding_names(study, run)
+def _passes(run: Evaluation) -> bool:
+    return bool(run.secure[0] and run.margin[0] >= SPARE_MARGIN)
+
+
+def _first_failure(panel: Panel, faults: Ints, mw: float) -> dict[str, Any] | None:
+    failed = faults[panel.rule(np.array([[mw]]), faults).failed[0]]
+    for judge in (panel.fast, *panel.stricter, panel.fine, panel.long_run) if len(failed) else ():
+        if not _passes(run := judge.evaluate([mw], faults=failed)):
+            (check,), (binding,) = binding_names(judge.study, run)
             is_intact = judge.checks.named[run.binding[0]].when is When.BEFORE
-            contingency = INTACT if is_intact else study.fault_names[run.fault[0]]
+            contingency = INTACT if is_intact else judge.study.fault_names[run.fault[0]]
             return {"check": check, "binding": binding, "contingency": contingency}
     return None
 
 
 def scan_rows(job: Job, study: Study) -> int:
-    return (job.config.transfer.points + 1) * len(study.model.faults)
+    count = len(study.model.faults)
+    return count if is_screened(study, job.config.screen) else (job.config.transfer.points + 1) * count
 
 
 def figures_of(job: Job, limit: TransferLimit) -> dict[str, Any]:
@@ -109,6 +131,7 @@ def figures_of(job: Job, limit: TransferLimit) -> dict[str, Any]:
         "quoted_with": quoted_with(study.existing),
         "flows_mw": dict(zip(study.corridor_names, limit.point.flows_mw[0], strict=True)),
         **({} if study.model.steady else {"slips_later_s": limit.row["slips_later_s"][0]}),
+        "screen": screening_summary(study, limit.screening),
         "step_mw": limit.scanned.mw[1],
         **({} if study.model.steady else {"long_run_s": limit.long_study.criteria.window_s}),
     }

@@ -3,16 +3,16 @@
 import logging
 import os
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ttc_gpu.arrays import Floats, Ints, join, take
+from ttc_gpu.arrays import join
 from ttc_gpu.engine import BackendSpec
 from ttc_gpu.errors import InputError
-from ttc_gpu.security.evaluation import Evaluation
 from ttc_gpu.study.study import Study
 
 FEWEST_ROWS = 32  # of a task; fewer cost more to send than to run
@@ -37,7 +37,7 @@ def _connected(address: str) -> Any:
     return ray
 
 
-def _work(stored: list[Any], *pairs: Any, keep_margins: bool) -> Evaluation:
+def _work(stored: list[Any], method: str, *arguments: Any, **named: Any) -> Any:
     """`stored` holds a reference, which Ray would resolve for every task if it stood alone."""
     import ray
 
@@ -47,8 +47,7 @@ def _work(stored: list[Any], *pairs: Any, keep_margins: bool) -> Evaluation:
             _kept.pop(next(iter(_kept))).close()
         build, study, spec = ray.get(stored[0])
         _kept[key] = build(study, spec)
-    evaluation: Evaluation = _kept[key].evaluate_pairs(*pairs, keep_margins=keep_margins)
-    return evaluation
+    return getattr(_kept[key], method)(*arguments, **named)
 
 
 class Cluster:
@@ -64,22 +63,19 @@ class Cluster:
             raise InputError(f"backend.threads: no machine of the Ray cluster has {self._threads} CPUs")
         self.tasks = 0
 
-    def evaluate_pairs(
-        self, x: Floats, fault: Ints, duration_s: Floats | None, keep_margins: bool
-    ) -> Evaluation:
-        workers = int(self._ray.cluster_resources().get("CPU", 0)) // self._threads
-        parts = np.array_split(np.arange(len(x)), max(min(workers, len(x) // FEWEST_ROWS), 1))
+    def share_out(self, method: str, shared: tuple[Any, ...], *by_row: Any, **named: Any) -> Any:
+        """An evaluator's method, on a part of the rows in each task. An argument `by_row` may be None."""
+        workers, count = int(self._ray.cluster_resources().get("CPU", 0)) // self._threads, len(by_row[0])
+        parts = np.array_split(np.arange(count), max(min(workers, count // FEWEST_ROWS), 1))
         self.tasks += len(parts)
         running = [
             self._task.remote(
                 self._stored,
-                x[rows],
-                fault[rows],
-                None if duration_s is None else duration_s[rows],
-                keep_margins=keep_margins,
+                method,
+                *shared,
+                *(None if each is None else each[rows] for each in by_row),
+                **named,
             )
             for rows in parts
         ]
-        done: list[Evaluation] = self._ray.get(running)
-        # What comes back is read-only.
-        return take(join(done), np.arange(len(x)))
+        return deepcopy(join(self._ray.get(running)))  # what comes back is read-only

@@ -2,24 +2,32 @@
 
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from ttc_gpu.arrays import Ints, take
+from ttc_gpu.arrays import Floats, Ints, take
 from ttc_gpu.security.evaluation import Evaluation
 
 STAGES = (0, 2, 8, None)
 MEMORY = 0.98  # of blame, from one batch to the next
 
 
-def worst(pairs: Evaluation, count: int) -> Evaluation:
+def worst(pairs: Evaluation, count: int | Ints) -> Evaluation:
     """`pairs` has `count` rows for each dispatch in turn. The earliest slip under any fault is kept."""
-    # Faults at the two ends of a line share their outage, and then the swing tells them apart.
-    keys = (pairs.transient_margin, pairs.fault_margin, -pairs.violation)
-    first = np.lexsort([key.reshape(-1, count) for key in keys], axis=1)[:, 0]
-    slip_s, runs = pairs.slip_s.reshape(-1, count), pairs.simulations.reshape(-1, count)
-    limiting = take(pairs, first + count * np.arange(len(first)))
-    return replace(limiting, slip_s=np.fmin.reduce(slip_s, axis=1), simulations=runs.sum(axis=1))
+    counts = np.full(len(pairs) // count, count) if isinstance(count, int) else count
+    starts = counts.cumsum() - counts
+    if isinstance(count, int):
+        first = starts + np.lexsort([key.reshape(-1, count) for key in by_severity(pairs)], axis=1)[:, 0]
+    else:
+        first = np.lexsort([*by_severity(pairs), np.repeat(starts, counts)])[starts]
+    slip_s, runs = np.fmin.reduceat(pairs.slip_s, starts), np.add.reduceat(pairs.simulations, starts)
+    return replace(take(pairs, first), slip_s=slip_s, simulations=runs)
+
+
+def by_severity(pairs: Any) -> tuple[Floats, ...]:
+    """Keys for `np.lexsort`. The swing tells apart the faults at the two ends of a line."""
+    return pairs.transient_margin, pairs.fault_margin, -pairs.violation
 
 
 class Blame:

@@ -1,5 +1,6 @@
 """Distribution factors: the share of a transfer that a branch carries (PTDF, or OTDF after an outage)."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -29,29 +30,39 @@ def distribution_factors(
     span_mw = np.abs(study.mw_per_unit * study.span)[moving]
     steps_mw = np.clip(step_mw, -span_mw, span_mw)
     moves = np.eye(len(x))[moving] * (steps_mw / study.mw_per_unit[moving])[:, None]
+    # Each contingency takes a power flow at every point, and several of them fill a chunk.
     cases, size = evaluator.cases(np.vstack([x, x + moves])), evaluator.engine.chunk_rows
-    for number in np.unique(fault[of_flows]):
-        own, under = (
-            np.flatnonzero(of_flows & (fault == number)),
-            replace(cases, fault=np.full(len(cases), number)),
-        )
-        parts = (take(under, slice(first, first + size)) for first in range(0, len(cases), size))
-        mw = np.vstack([_flows_mw(evaluator, part, columns[own]) for part in parts])
-        slopes = np.where(mw[0] < 0, -1, 1) * (mw[1:] - mw[0]) / steps_mw[:, None]
-        widest = slopes.max(axis=0).clip(0) - slopes.min(axis=0).clip(max=0)
-        factors[own] = slopes[0] if study.controls[0].path else widest
+    wanted = np.flatnonzero(of_flows)
+    wanted = wanted[np.argsort(fault[wanted], kind="stable")]
+    numbers, place = np.unique(fault[wanted], return_inverse=True)
+    mw = np.empty((len(cases), len(wanted)))
+
+    def measure(part: Ints) -> None:
+        point, under = np.divmod(part, len(numbers))
+        own = np.flatnonzero(np.isin(place, under))
+        found = _flows_mw(evaluator, replace(take(cases, point), fault=numbers[under]), columns[wanted[own]])
+        rows, at = np.nonzero(under[:, None] == place[own])
+        mw[point[rows], own[at]] = found[rows, at]
+
+    count = len(cases) * len(numbers)
+    with ThreadPoolExecutor(evaluator.engine.concurrent_calls) as pool:
+        list(pool.map(measure, np.split(np.arange(count), range(size, count, size))))
+    slopes = np.where(mw[0] < 0, -1, 1) * (mw[1:] - mw[0]) / steps_mw[:, None]
+    widest = slopes.max(axis=0).clip(0) - slopes.min(axis=0).clip(max=0)
+    factors[wanted] = slopes[0] if study.controls[0].path else widest
     return factors
 
 
 @np.errstate(all="ignore")
-def _flows_mw(evaluator: Evaluator, cases: Cases, columns: Ints) -> Floats:
+def _flows_mw(evaluator: Evaluator, cases: Cases, wanted: Ints) -> Floats:
     checks, flow = evaluator.checks, evaluator.engine.power_flow(cases)
+    columns, again = np.unique(wanted, return_inverse=True)
     mw = np.empty((len(cases), len(columns)))
     for owner in {checks.owner(each) for each in columns}:
         span = checks.span(owner)
         own = (span.start <= columns) & (columns < span.stop)
         assert isinstance(owner, SteadyCriterion)
-        mw[:, own] = np.real(np.asarray(owner.directions(cases, flow)))[:, columns[own] - span.start]
+        mw[:, own] = np.real(np.asarray(owner.some_directions(cases, flow, columns[own] - span.start)))
     after = np.array([checks.columns[each].when is When.OUTAGE for each in columns])
     solved = flow.intact.converged[:, None] & (flow.outage.converged[:, None] | ~after)
-    return np.where(solved, mw * evaluator.study.grid.base_mva, np.nan)
+    return np.where(solved, mw * evaluator.study.grid.base_mva, np.nan)[:, again]

@@ -26,6 +26,7 @@ from ttc_gpu.engine import (
     make_engine,
 )
 from ttc_gpu.errors import InputError
+from ttc_gpu.progress import Advance
 from ttc_gpu.security import memo
 from ttc_gpu.security.balancing import Balancer
 from ttc_gpu.security.cluster import Cluster
@@ -35,6 +36,8 @@ from ttc_gpu.study.flows import Meters
 from ttc_gpu.study.study import Study
 
 CLUSTER_ROWS = 100_000
+BLOCK_VALUES, FEWEST_IN_BLOCK = 2_000_000, 256  # rows x buses, and rows
+Work = Callable[["Evaluator", Floats, Ints], Batch]
 
 
 class Evaluator:
@@ -48,6 +51,7 @@ class Evaluator:
         spec = self.engine.spec
         self.cluster = Cluster(self._builder(), study, spec, self.engine.on_gpu) if spec.ray else None
         self._blame = Blame(len(study.model.faults))
+        self._durations_s = np.array([each.duration_s for each in study.model.faults])
         self.evaluations = 0
         self.transient_simulations = 0
         corridors = study.corridors
@@ -59,11 +63,10 @@ class Evaluator:
         self._first_ties = np.cumsum([0, *(len(corridor.branches) for corridor in corridors[:-1])])
         self._balancer = Balancer(study, self.engine) if study.balance else None
 
-    def evaluate(self, x: ArrayLike, *, keep_margins: bool = False) -> Evaluation:
-        """Each dispatch under every fault. Secure means secure for all."""
-        evaluation = self._remembered(
-            self._under, self._checked(x), np.arange(len(self.study.model.faults)), keep_margins
-        )
+    def evaluate(self, x: ArrayLike, *, keep_margins: bool = False, faults: Ints | None = None) -> Evaluation:
+        """Each dispatch under every fault, or under some. Secure means secure for all of those."""
+        faults = np.arange(len(self.study.model.faults)) if faults is None else faults
+        evaluation = self._remembered(self._under, self._checked(x), faults, keep_margins)
         self.evaluations += len(evaluation)
         return self.counted(evaluation)
 
@@ -86,22 +89,48 @@ class Evaluator:
     def _digest(self) -> str:
         return memo.digest(*self._settings())
 
-    def _remembered(self, work: Callable[..., Evaluation], *arguments: object) -> Evaluation:
+    def over_pairs(
+        self, work: Work[Batch], kind: type[Batch], x: Floats, fault: Ints, advance: Advance | None = None
+    ) -> Batch:
+        """`work` reduces a chunk of pairs to a few arrays, which are kept for `resume=` or sent by Ray."""
+        parts = []
+        for first in range(0, len(x), self.block_rows):
+            rows = slice(first, first + self.block_rows)
+            parts.append(self._remembered(self.work_through, work, x[rows], fault[rows], kind=kind))
+            if advance:
+                advance(len(x[rows]))
+        return join(parts)
+
+    def work_through(self, work: Work[Batch], x: Floats, fault: Ints) -> Batch:
+        if self.cluster:
+            return self.cluster.share_out("work_through", (work,), x, fault)
+        return self._in_chunks(lambda rows: work(self, x[rows], fault[rows]), np.arange(len(x)))
+
+    @property
+    def block_rows(self) -> int:
+        """A few seconds' work, whatever the number of cores, so that a run resumes on any."""
+        return max(BLOCK_VALUES // len(self.study.grid.buses) // FEWEST_IN_BLOCK, 1) * FEWEST_IN_BLOCK
+
+    def _remembered(self, work: Callable[..., Batch], *arguments: Any, kind: Any = Evaluation) -> Batch:
         if (store := memo.active.get()) is None:
             return work(*arguments)
         # A Prefault follows from its dispatches.
-        given = [each.x if isinstance(each, Prefault) else each for each in arguments]
+        given = [
+            each.x if isinstance(each, Prefault) else getattr(each, "__name__", each) for each in arguments
+        ]
         key, started = memo.digest(self._digest, work.__name__, given), perf_counter()
         if arrays := store.recall(key):
-            return Evaluation(**arrays)
-        evaluation = work(*arguments)
-        columns = {name: array for name, array in vars(evaluation).items() if array is not None}
+            return kind(**arrays)
+        found = work(*arguments)
+        columns = {name: array for name, array in vars(found).items() if array is not None}
         store.record(key, columns, perf_counter() - started)
-        return evaluation
+        return found
 
     def _pairs(self, x: Floats, fault: Ints, duration_s: Floats | None, keep_margins: bool) -> Evaluation:
         if self.cluster:
-            return self.cluster.evaluate_pairs(x, fault, duration_s, keep_margins)
+            return self.cluster.share_out(
+                "evaluate_pairs", (), x, fault, duration_s, keep_margins=keep_margins
+            )
 
         def work(rows: Ints) -> Evaluation:
             own_s = None if duration_s is None else duration_s[rows]
@@ -110,6 +139,17 @@ class Evaluator:
         return self._in_chunks(work, np.arange(len(x)))
 
     def _under(self, x: Floats, faults: Ints, keep_margins: bool = False) -> Evaluation:
+        most = CLUSTER_ROWS if self.cluster else self.engine.chunk_rows
+        if len(faults) > most:  # one dispatch's list is then several chunks
+
+            def of_part(dispatch: Floats, part: Ints) -> Evaluation:
+                return worst(
+                    self._pairs(np.tile(dispatch, (len(part), 1)), part, None, keep_margins), len(part)
+                )
+
+            parts = np.array_split(faults, -(-len(faults) // self.block_rows))
+            return join([worst(join([of_part(each, part) for part in parts]), len(parts)) for each in x])
+
         def work(part: Floats) -> Evaluation:
             rows = np.repeat(part, len(faults), axis=0), np.tile(faults, len(part))
             pairs = (
@@ -120,7 +160,7 @@ class Evaluator:
             return worst(pairs, len(faults)) if len(faults) > 1 else pairs
 
         if self.cluster:
-            size = max(CLUSTER_ROWS // len(faults), 1)
+            size = CLUSTER_ROWS // len(faults)
             return join([work(x[first : first + size]) for first in range(0, len(x), size)])
         return self._in_chunks(work, x, len(faults))
 
@@ -210,29 +250,34 @@ class Evaluator:
     def _before(
         self, x: Floats, fault: Ints | None = None, duration_s: Floats | None = None, balancing: bool = False
     ) -> Prefault:
+        return self._solved(x, fault, duration_s, balancing)[0]
+
+    def _solved(
+        self, x: Floats, fault: Ints | None, duration_s: Floats | None = None, balancing: bool = False
+    ) -> tuple[Prefault, PowerFlow]:
         x, cases = self._cases(x, balancing)
         if fault is not None:
-            own_s = np.array([each.duration_s for each in self.study.model.faults])[fault]
-            cases = replace(cases, fault=fault, duration_s=own_s if duration_s is None else duration_s)
+            own_s = self._durations_s[fault] if duration_s is None else duration_s
+            cases = replace(cases, fault=fault, duration_s=own_s)
         flow = self.engine.power_flow(cases)
         flows_mw = np.add.reduceat(self._ties.active_power(flow.intact), self._first_ties, axis=1)
         flows_mw *= np.where(flow.intact.converged, self.study.grid.base_mva, np.nan)[:, None]
-        return Prefault(x, cases, flow.intact, flows_mw, self.checks.steady(x, cases, flow))
+        return Prefault(x, cases, flow.intact, flows_mw, self.checks.steady(x, cases, flow)), flow
 
     def steady_margins(self, x: Floats, fault: Ints) -> Floats:
         """Of each dispatch under its own fault, with no transient run."""
         return self._in_chunks(lambda rows: self._before(x[rows], fault[rows]).margins, np.arange(len(x)))
 
+    def judge_chunk(self, x: Floats, fault: Ints) -> Evaluation:
+        """As `evaluate_pairs` with the margins, for the `work` of `over_pairs`."""
+        return self._after(self._before(x, fault), True)
+
+    @np.errstate(all="ignore")
     def examine(self, x: Floats, fault: Ints) -> tuple[Evaluation, Cases, PowerFlow, Swings]:
-        """As `evaluate_pairs`, with the margins and all that they came from. At most one chunk of rows."""
-        prefault = self._before(x, fault)
+        """As `judge_chunk`, with all that the margins came from."""
+        prefault, flow = self._solved(x, fault)
         runs = Swings(self._simulate(prefault.cases, prefault.intact), fault)
-        return (
-            self._judged(prefault, runs.swing, True),
-            prefault.cases,
-            self.engine.power_flow(prefault.cases),
-            runs,
-        )
+        return self._judged(prefault, runs.swing, True), prefault.cases, flow, runs
 
     @np.errstate(all="ignore")
     def _after(self, prefault: Prefault, keep_margins: bool) -> Evaluation:
@@ -286,7 +331,9 @@ class Evaluator:
         )
 
     def _simulate(self, cases: Cases, intact: Solution) -> Swing:
-        wanted = intact.converged & (not self.study.model.steady)
+        if self.study.model.steady:
+            return Swing.blank(self.study.grid, 0)
+        wanted = intact.converged
         if wanted.all():
             return self.engine.transient(cases, intact)
         swing = Swing.unrun(self.study.model, len(cases))

@@ -46,14 +46,14 @@ def outage_start(curves: Curves) -> Reach:
 
 
 @np.errstate(all="ignore")  # rows that diverged hold anything
-def find_noses(flows: StressedFlows, origins: Origins, worst: int = 1) -> Noses:
+def find_noses(flows: StressedFlows, origins: Origins, worst: int = 1, among: Ints | None = None) -> Noses:
     """An outage is followed only as far as the `worst` so far, so most cost two power flows."""
     grid, size = flows.study.grid, len(origins.x)
     load, resolution = origins.cases.load_p.clip(0).sum(axis=1), np.full(size, RESOLUTION_MW / grid.base_mva)
     curves, end = Curves(flows, origins), MOST_STRESS * load
     before = follow(curves.before, curves.start, end, FIRST_STEP * load, resolution)
 
-    faults = _different_outages(flows.study)
+    faults = _different_outages(flows.study, among)
     after, first, count = np.full((size, len(faults)), np.inf), 0, FIRST_OUTAGES
     while first < len(faults):
         part = slice(first, first + min(count, max(flows.engine.chunk_rows // size, 1)))
@@ -69,15 +69,17 @@ def find_noses(flows: StressedFlows, origins: Origins, worst: int = 1) -> Noses:
     return Noses(origins, end, before, faults, after)
 
 
-def _different_outages(study: Study) -> Ints:
+def _different_outages(study: Study, among: Ints | None) -> Ints:
     """Faults at the two ends of a line share theirs."""
     first: dict[object, int] = {}
-    for number, fault in enumerate(study.model.faults):
-        first.setdefault(replace(fault.stages[-1], at_s=0.0), number)
+    for number in range(len(study.model.faults)) if among is None else among.tolist():
+        first.setdefault(replace(study.model.faults[number].stages[-1], at_s=0.0), number)
     return np.array([*first.values()])
 
 
-def nose_columns(study: Study, x: Floats, backend: BackendSpec) -> dict[str, np.ndarray]:
+def nose_columns(
+    study: Study, x: Floats, backend: BackendSpec, among: Ints | None = None
+) -> dict[str, np.ndarray]:
     """For a result table, if the study asks for a margin. NaN with no power flow, and inf with no nose."""
     if study.criteria.voltage_stability.margin is None:
         return {}
@@ -87,13 +89,13 @@ def nose_columns(study: Study, x: Floats, backend: BackendSpec) -> dict[str, np.
         for first in range(0, len(x), size):
             origins = origins_of(evaluator, x[first : first + size])
             if len(rows := np.flatnonzero(origins.intact.converged)):
-                figures[first + rows], names[first + rows] = _distances(flows, take(origins, rows))
+                figures[first + rows], names[first + rows] = _distances(flows, take(origins, rows), among)
     return dict(zip(VoltageStability.FIGURES, (*figures.T, names), strict=True))
 
 
 @np.errstate(all="ignore")
-def _distances(flows: StressedFlows, origins: Origins) -> tuple[Floats, np.ndarray]:
-    noses, study = find_noses(flows, origins), flows.study
+def _distances(flows: StressedFlows, origins: Origins, among: Ints | None) -> tuple[Floats, np.ndarray]:
+    noses, study = find_noses(flows, origins, among=among), flows.study
     after = noses.after.min(axis=1)
     added = Curves(flows, origins).attained(noses.before, after.clip(0))
     added[np.column_stack([noses.before.stress, after]) >= noses.end[:, None]] = np.inf

@@ -46,6 +46,7 @@ class Existing:
     rough: tuple[Violation, ...] = ()
     fine_step_s: float = inf
     has_spare: bool = False
+    is_of_this_case: bool = False  # the study adds no load or plant to the case that was surveyed
 
     def allowed(self, spec: BackendSpec | None) -> tuple[Violation, ...]:
         is_coarse = spec is not None and (spec.dtype != "float64" or spec.step_s > self.fine_step_s)

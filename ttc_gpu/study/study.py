@@ -129,7 +129,7 @@ class Study:
     def corridor_names(self) -> list[str]:
         return [corridor.name for corridor in self.corridors]
 
-    @property
+    @cached_property
     def fault_names(self) -> list[str]:
         return [fault.name for fault in self.model.faults]
 

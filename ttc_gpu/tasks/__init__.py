@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ttc_gpu.config import RunConfig
 from ttc_gpu.errors import InputError, nearest
+from ttc_gpu.progress import shown_by
 from ttc_gpu.runs.folder import claim_folder
 
 if TYPE_CHECKING:
@@ -57,5 +58,5 @@ def run_task(config: RunConfig, *, write: bool = True, quiet: bool = False, **in
         job = Job(config, folder, Screen(quiet), started)
         if config.resume and folder and (result := finished_result(folder, job.screen)):
             return result
-        with remembering(job):
+        with remembering(job), shown_by(job.screen.progress):
             return task.run(job, **inputs)

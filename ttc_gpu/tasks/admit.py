@@ -8,7 +8,7 @@ import pandas as pd
 from ttc_gpu.config.schema import STUDY_KEYS
 from ttc_gpu.config.stored import stored_config
 from ttc_gpu.errors import InputError
-from ttc_gpu.front.certify import fine_backend
+from ttc_gpu.front.panel import fine_backend
 from ttc_gpu.limits.programme import least_redispatch, mw_a_unit
 from ttc_gpu.report.findings import models_run
 from ttc_gpu.report.tables import own_columns

@@ -10,6 +10,7 @@ from ttc_gpu.engine import Batches
 from ttc_gpu.report.existing import ADVICE
 from ttc_gpu.report.findings import checked_by, models_run, title
 from ttc_gpu.report.pv import pv_words
+from ttc_gpu.report.screening import FILE, screening_notice, screening_table
 from ttc_gpu.report.transfer_margins import margins_figure, margins_table, transfer_words
 from ttc_gpu.runs.existing import allowing
 from ttc_gpu.runs.job import Job
@@ -48,16 +49,20 @@ def run(job: Job) -> Result:
         "transfer": scanned.table,
         "elements": scanned.elements,
         "margins": margins_table(scanned),
-        "limit": limit.row.assign(**nose_columns(study, point.x, config.backend)),
         "dispatch": dispatch_table(limit),
     }
-    job.discard("summary.json", "report.html")
+    job.discard("summary.json", "report.html", FILE)
+    followed = limit.screening.scanned if limit.screening else None
+    tables["limit"] = limit.row.assign(**nose_columns(study, point.x, config.backend, followed))
+    if limit.screening:
+        job.note([screening_notice(found["screen"], has_limit)])
+        job.write_table(FILE, screening_table(study, limit.screening, has_limit))
     for name, table in tables.items():
         job.write_table(f"{name}.csv", table)
     heading = f"From {transfer.source} to {transfer.sink}\n{title(study)}"
     drawn_mw = np.nan if found["incremental_mw"] is None else found["incremental_mw"]
     job.write_figure("transfer", lambda: margins_figure(heading, tables["margins"], drawn_mw))
-    found["nose"], tables["pv"] = write_pv(job, study, heading, drawn_mw)
+    found["nose"], tables["pv"] = write_pv(job, study, heading, drawn_mw, followed)
     _write_page(job, limit, found, tables)
 
     if len(limits := scanned.table.dropna(subset="limit_mw")):
@@ -83,7 +88,7 @@ def _if_allowed(job: Job, transfer: Transfer) -> dict[str, Any] | None:
     job.existing = study.existing
     job.notices.append(ADVICE)
     with Evaluator(study, job.evaluators[0].engine.spec) as evaluator:
-        limit = find_limit(job, replace(transfer, study=study), evaluator, "Scanning with them allowed")
+        limit = find_limit(job, replace(transfer, study=study), evaluator)
     figures = figures_of(job, limit)
     return {key: figures[key] for key in ("incremental_mw", "ttc_mw", "atc_mw", "limited_by", "quoted_with")}
 

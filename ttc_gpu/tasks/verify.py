@@ -2,7 +2,7 @@
 
 from ttc_gpu.config import with_stored_study
 from ttc_gpu.errors import InputError
-from ttc_gpu.front.certify import fine_backend
+from ttc_gpu.front.panel import fine_backend
 from ttc_gpu.report.tables import add_long_run, checked_table, own_columns
 from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.page_data import write_page
