@@ -40,7 +40,12 @@ def branches_table(study: Study, flow: PowerFlow, fault: int) -> pd.DataFrame:
     table = pd.DataFrame({"branch": [grid.branch_name(branch) for branch in branches.tolist()]})
     for when, solution, ratings, carries in (
         ("before", flow.intact, limits.current, branches < own),
-        ("after", flow.outage, limits.emergency, carrying(study.model, branches, is_wanted)[fault]),
+        (
+            "after",
+            flow.outage,
+            limits.emergency,
+            carrying(study.model, branches, is_wanted)[np.array([fault])][0],
+        ),
     ):
         rating, known = np.full(count, np.nan), np.where(carries & solution.converged[0], 1.0, np.nan)
         rating[limits.monitored] = ratings
