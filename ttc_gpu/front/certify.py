@@ -32,6 +32,7 @@ class Front:
     pulled_back_mw: Floats  # how far each moved on the plane of corridor flows
     long_run: Evaluation  # the same dispatches over the long window
     unrecovered: int = 0  # points that missed, and that no pull made secure
+    alarms: int = 0  # Panel.alarms
 
     @property
     def slips_later(self) -> Flags:
@@ -74,7 +75,8 @@ def certify(study: Study, backend: BackendSpec, found: Found, spec: CertifySpec)
         best = best[search.best_subset(-flows_mw[best], spec.points)]
         best = best[np.argsort(flows_mw[best, 0], kind="stable")]
         points, long_run = panel.evaluate(x[best]), panel.evaluate(x[best], is_long=True)
-    return Front(points, distance_mw[best], long_run, int((~recovered).sum()))
+        alarms = panel.alarms
+    return Front(points, distance_mw[best], long_run, int((~recovered).sum()), alarms)
 
 
 def _rounded(study: Study, x: Floats) -> Floats:

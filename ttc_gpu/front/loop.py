@@ -179,7 +179,8 @@ def _advance(evaluator: Evaluator, runs: Sequence[Run], budget: int, journal: Jo
 
 
 def _simulate(evaluator: Evaluator, prefault: Prefault, journal: Journal | None) -> Evaluation:
-    if journal and (known := journal.recall(prefault.x)) is not None:
+    # What a learner knows is not in the journal, so it must meet every run again.
+    if journal and not evaluator.learner and (known := journal.recall(prefault.x)) is not None:
         return evaluator.counted(known)
     simulated = evaluator.after_fault(prefault, remember=not journal)
     if journal:

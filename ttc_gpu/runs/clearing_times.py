@@ -25,7 +25,9 @@ def time_faults(job: Job, study: Study, table: pd.DataFrame) -> tuple[dict[str, 
         Evaluator(study, job.config.backend.on_cpu()) as in_window,
         Confirming(study, in_window.engine.spec, job.config.certify.window_factor) as fast,
     ):
-        times_s, angle_s = critical_clearing_s(fast, x), critical_clearing_s(in_window, x, angle_only=True)
+        times_s, angle_s = (
+            critical_clearing_s(each, x, each is in_window, least_only=True) for each in (fast, in_window)
+        )
         margins = _least_margins(fast, x)
     columns = {"cct_s": times_s.min(axis=1), "cct_angle_s": angle_s.min(axis=1)}
     return columns, _ranked(study, table["contingency"], margins, least_cct_s=times_s.min(axis=0))

@@ -12,9 +12,11 @@ from ttc_gpu.criteria.checks import checks_of
 from ttc_gpu.criteria.registry import with_spare
 from ttc_gpu.front.certify import Front, certify
 from ttc_gpu.front.loop import Found, Method, Run, search_fronts, stored_classifier
+from ttc_gpu.front.panel import alarm_notices
 from ttc_gpu.front.plan import Plan, plan_search, search_batches
 from ttc_gpu.front.refine import polish
 from ttc_gpu.runs.job import Job
+from ttc_gpu.runs.list_screen import ListScreen
 from ttc_gpu.security.long_run import Confirming, keeps_synchronism
 from ttc_gpu.study.study import Study
 
@@ -48,7 +50,9 @@ def compute_front(job: Job, study: Study) -> Computed:
 
 def _certified(job: Job, study: Study, found: Found) -> Front:
     with job.timed("certify"), job.screen.progress("Certifying"):
-        return certify(study, job.evaluators[-1].engine.spec, found, job.config.certify)
+        front = certify(study, job.evaluators[-1].engine.spec, found, job.config.certify)
+    job.note(alarm_notices(front.alarms))
+    return front
 
 
 def _has_none_that_holds(job: Job, study: Study, front: Front) -> bool:
@@ -93,7 +97,9 @@ def search_and_polish(
     opened, factor = (job.confirming, config.certify.window_factor) if confirm else (job.evaluator, 1)
     # A voltage that hovers at a timer's level makes certification's spare cost hundreds of MW afterwards.
     spared, batches = with_spare(study), search_batches(study, method, config.seeds, config.wide)
-    with opened(spared, config.backend, batches) as evaluator:
+    listed = ListScreen(config, study)
+    job.note(listed.notices)
+    with opened(spared, config.backend, batches) as evaluator, listed.on(evaluator):
         engine, budget = evaluator.engine, config.polish.count(config.evaluations)
         # Many seeds, or many faults, fill a GPU by themselves.
         fed = config.seeds * len(study.model.faults) >= FILLS_A_GPU
@@ -101,7 +107,7 @@ def search_and_polish(
         plan = plan_search(study, method, budget, engine.name, wide, config.polish.evaluations == "auto")
         with job.timed("search"), screen.progress("Searching", config.evaluations * len(seeds)) as advance:
             runs = search_fronts(evaluator, plan.method, seeds, advance, job.journal, study)
-            found = Found(join([run.found.history for run in runs]))
+            found = listed.settled(evaluator, Found(join([run.found.history for run in runs])))
     counts = (
         _counts(runs, config, plan)
         | {"wide": wide}
@@ -111,6 +117,7 @@ def search_and_polish(
     if plan.polish and found.archive is not None:
         with (
             Confirming(spared.with_longer_faults(config.certify.backoff_s), engine.spec, factor) as longer,
+            listed.on(longer),
             job.timed("search"),
             job.timed("polish"),
             screen.progress("Polishing", plan.polish) as advance,
@@ -125,12 +132,13 @@ def search_and_polish(
                 plan.polish_batch,
                 plan.one_in,
             )
+            found = listed.settled(longer, found)
         counts["polish"] = {
             "evaluations": plan.polish,
             "classifier_rejections": plan.polish - longer.evaluations,
             "transient_simulations": longer.transient_simulations,
         }
-    return runs, found, counts
+    return runs, found, counts | {"screen": listed.summary}
 
 
 def _counts(runs: list[Run], config: RunConfig, plan: Plan) -> dict[str, Any]:

@@ -30,7 +30,7 @@ from ttc_gpu.progress import Advance
 from ttc_gpu.security import memo
 from ttc_gpu.security.balancing import Balancer
 from ttc_gpu.security.cluster import Cluster
-from ttc_gpu.security.contingencies import Blame, worst
+from ttc_gpu.security.contingencies import Blame, Order, worsen, worst
 from ttc_gpu.security.evaluation import Evaluation, Prefault
 from ttc_gpu.study.flows import Meters
 from ttc_gpu.study.study import Study
@@ -50,7 +50,8 @@ class Evaluator:
         self.checks = Checks(study, self.engine)
         spec = self.engine.spec
         self.cluster = Cluster(self._builder(), study, spec, self.engine.on_gpu) if spec.ray else None
-        self._blame = Blame(len(study.model.faults))
+        self.blame = Blame(len(study.model.faults))
+        self.learner: Callable[[Evaluator, Prefault], Evaluation] | None = None  # in place of `blame`'s order
         self._durations_s = np.array([each.duration_s for each in study.model.faults])
         self.evaluations = 0
         self.transient_simulations = 0
@@ -66,7 +67,7 @@ class Evaluator:
     def evaluate(self, x: ArrayLike, *, keep_margins: bool = False, faults: Ints | None = None) -> Evaluation:
         """Each dispatch under every fault, or under some. Secure means secure for all of those."""
         faults = np.arange(len(self.study.model.faults)) if faults is None else faults
-        evaluation = self._remembered(self._under, self._checked(x), faults, keep_margins)
+        evaluation = self._remembered(self.under, self._checked(x), faults, keep_margins)
         self.evaluations += len(evaluation)
         return self.counted(evaluation)
 
@@ -138,7 +139,8 @@ class Evaluator:
 
         return self._in_chunks(work, np.arange(len(x)))
 
-    def _under(self, x: Floats, faults: Ints, keep_margins: bool = False) -> Evaluation:
+    def under(self, x: Floats, faults: Ints, keep_margins: bool = False) -> Evaluation:
+        """As `evaluate`, but neither counted nor kept."""
         most = CLUSTER_ROWS if self.cluster else self.engine.chunk_rows
         if len(faults) > most:  # one dispatch's list is then several chunks
 
@@ -191,23 +193,25 @@ class Evaluator:
 
     def after_fault(self, prefault: Prefault, *, remember: bool = True) -> Evaluation:
         """Of a list of faults, the likeliest limiters go first, and a dispatch that fails meets no more."""
+        if self.learner:
+            return self.counted(self.learner(self, prefault))
         work = partial(self._remembered, self._in_stages) if remember else self._in_stages
-        return self.counted(work(prefault, self._blame.stages()))
+        return self.counted(work(prefault, self.blame.order()))
 
-    def _in_stages(self, prefault: Prefault, stages: list[Ints]) -> Evaluation:
+    def _in_stages(self, prefault: Prefault, order: Order) -> Evaluation:
         if len(self.study.model.faults) == 1 and not self.cluster:
             return self._in_chunks(partial(self._after, keep_margins=False), prefault)
-        first, *later = stages
-        evaluation = self._under(prefault.x, first)
-        for stage in later:
-            if len(rows := np.flatnonzero(evaluation.secure)):
-                both = join([take(evaluation, rows), self._under(prefault.x[rows], stage)])
-                put(evaluation, rows, worst(take(both, np.arange(len(both)).reshape(2, -1).T.ravel()), 2))
+        first, *later = order.stages
+        evaluation, audited = self.under(prefault.x, first), order.is_audited(prefault.x)
+        for stages, wanted in ((later, True), (order.deferred, audited)):
+            for stage in stages:
+                if len(rows := np.flatnonzero(evaluation.secure & wanted)):
+                    worsen(evaluation, rows, self.under(prefault.x[rows], stage))
         return evaluation
 
     def counted(self, evaluation: Evaluation) -> Evaluation:
         self.transient_simulations += int(evaluation.simulations.sum())
-        self._blame.update(evaluation)
+        self.blame.update(evaluation)
         return evaluation
 
     def _in_chunks(self, work: Callable[[Any], Batch], rows: Any, faults: int = 1) -> Batch:

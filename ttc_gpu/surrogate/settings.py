@@ -15,6 +15,7 @@ class SurrogateSpec:
     audit: float = 0.03  # the share of rejections that is simulated all the same
     weigh_by_gain: bool = True  # false: reject by the chance of being secure alone
     use: str = "auto"  # it stands aside where it cannot save time; or always
+    margins: bool = False  # learn each contingency's margin, and so choose among a list
 
     def check(self) -> None:
         if self.use not in ("auto", "always"):
