@@ -32,5 +32,14 @@ def unchecked_notices(study: Study) -> list[str]:
     """The swing, and then each steady check that is off, with the setting that turns it on."""
     settings = {OutageVoltage: "criteria.outage.v_pu=[0.9,1.1]", VoltageStability: f"{KEY}.margin=0.05"}
     off = [f"{name} ({setting})" for kind, setting in settings.items() for name in kind(study).unchecked()]
-    notice = f"{OF_STEADY}: also NOT checked, until criteria=planning or the setting shown: {'; '.join(off)}"
-    return [NO_SWING, notice] if off else [NO_SWING]
+    notices, count = [NO_SWING], len(study.grid.branches)
+    if off:
+        notices.append(
+            f"{OF_STEADY}: also NOT checked, until criteria=planning or the setting shown: {'; '.join(off)}"
+        )
+    if unrated := count - len(study.limits.monitored):
+        notices.append(
+            f"{OF_STEADY}: the thermal limits of {unrated:,} of the {count:,} branches are NOT checked, as "
+            "they have no rating or are not monitored"
+        )
+    return notices

@@ -1,6 +1,6 @@
 """A first study of a case: the one that a planner would run, about a fault that the case survives."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import islice, product
 from typing import Any
 
@@ -81,11 +81,6 @@ def starter_study(
     one = "outage" if steady else "fault"
     remarks.append(f"The study has one {one}. fault=n1_corridors, fault=n1 or fault=FILE.con runs a list.")
     keys: dict[str, Any] = {"model": dynamics.model, "criteria": "planning", "existing_violations": "allow"}
-    if steady:  # the steady part of criteria=planning
-        keys["criteria"] = {
-            "outage": asdict(criteria.outage),
-            "voltage_stability": {"margin": criteria.voltage_stability.margin},
-        }
     keys |= {"limits": {"mvar": limits.mvar}} | ({"corridors": chosen} if chosen else {})
     fault = study.model.faults[int(survived.argmax())]
     keys["fault"] = next(each for each in faults if each.pop("name") == fault.name)

@@ -163,9 +163,10 @@ def _write_starter(job: Job, grid: Grid, corridors: pd.DataFrame) -> str | None:
     files |= {"slack_bus": system.slack_bus} if system.slack_bus else {}
     files |= {"frequency_hz": system.frequency_hz} if system.frequency_hz else {}
     config, planning = job.config, load_config(["criteria=planning"]).criteria
+    is_classical = "model=classical" in config.origin.overrides
     if config.model == "steady":
         files.pop("dynamics", None)
-    elif not len(grid.machines) and "model=classical" in config.origin.overrides:
+    elif not len(grid.machines) and (is_classical or _settings(config)):  # the user asks about the swing
         job.write("machines.csv", TYPICAL)
         grid, files["dynamics"] = (
             grid_of(replace(config, system=replace(system, dynamics=str(job.folder / "machines.csv")))),
@@ -181,7 +182,7 @@ def _write_starter(job: Job, grid: Grid, corridors: pd.DataFrame) -> str | None:
             "stability NOT checked. For that, inspect it with dynamics=FILE, or with model=classical for "
             "typical machines."
         )
-    elif has_own_models(grid) and "model=classical" not in config.origin.overrides:
+    elif has_own_models(grid) and not is_classical:
         config = replace(config, model="detailed")
     starter = starter_study(grid, corridors, system, config, planning, config.certify.window_factor)
     name, remarks = "my_" + re.sub(r"\W", "_", grid.name, flags=re.ASCII), remarks + starter.remarks
