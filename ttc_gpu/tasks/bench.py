@@ -9,6 +9,7 @@ from ttc_gpu.tasks import run_task
 
 READS = ()
 SUITES = ("engines", "commands", "gpu", "size", "ablation", "screen", "payoff", "classifiers", "cec")
+OF_SWINGS = ("engines", "commands", "gpu", "size", "screen", "payoff", "classifiers")
 MODULES = {"screen": "screening", "gpu": "on_device"}
 
 
@@ -18,6 +19,8 @@ def run(job: Job) -> Result:
         raise InputError(
             f"bench: unknown suite {suite!r}{nearest(suite, SUITES)}. Choose from {', '.join(SUITES)}"
         )
+    if job.config.model == "steady" and suite in OF_SWINGS:
+        raise InputError(f"bench: the suite {suite} measures swings, and model=steady runs none")
     measure = import_module(f"ttc_gpu.bench.{MODULES.get(suite, suite)}").run
     result: Result = measure(job, run_task) if suite == "engines" else measure(job)
     return result
