@@ -71,9 +71,12 @@ def power_flows_figure(heading: str, buses: pd.DataFrame, branches: pd.DataFrame
         axes.plot(values[:, 0], rows, "o", color=COLOURS[0], mfc="white", label="before the outage")
         axes.plot(values[:, 1], rows, "o", color=COLOURS[1], ms=4, label="after it")
         axes.set_yticks(rows, names)
-    loading.axvline(100, color=RED, linewidth=0.8)
-    title = "The most loaded branches" if len(loaded) else "No branch has a rating"
-    loading.set(xlabel="Current (% of its rating)", title=title)
+        axes.locator_params(axis="x", nbins=5)
+    if len(loaded):
+        loading.axvline(100, color=RED, linewidth=0.8)
+        loading.set(xlabel="Current (% of its rating)", title="The most loaded branches")
+    else:
+        loading.set(xticks=[], title="No monitored branch has a rating")
     voltage.set(xlabel="Voltage (pu)", title="The lowest voltages")
     figure.legend(*voltage.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     figure.suptitle(heading, wrap=True)
