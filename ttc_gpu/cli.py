@@ -96,6 +96,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"ttc: {error}", file=sys.stderr)
         return BAD_INPUT
+    except MemoryError:
+        print("ttc: out of memory; lower backend.threads, or cut the list or the budget", file=sys.stderr)
+        return CHECK_FAILED
     except KeyboardInterrupt:
         print("ttc: interrupted", file=sys.stderr)
         return INTERRUPTED

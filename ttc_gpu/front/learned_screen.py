@@ -6,6 +6,7 @@ every point that a search keeps.
 
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,8 @@ def _first_swing(study: Study) -> Study | None:
     end_s = model.start_s + max(fault.stages[-1].at_s for fault in model.faults) + FIRST_SWING_S
     if model.steady or end_s >= model.end_s:
         return None
-    criteria = replace(criteria, damping=type(criteria.damping)(), recovery=type(criteria.recovery)())
+    off: dict[str, Any] = {key: type(getattr(criteria, key))() for key in ("damping", "recovery")}
+    criteria = replace(criteria, **off)
     model = criteria.watch(replace(model, samples_angles=False, monitors={}), study.limits)
     return replace(study, model=model, criteria=criteria).with_window(end_s)
 

@@ -105,14 +105,14 @@ class Panel(ExitStack):
     def rule(self, x: Floats, faults: Ints | None = None, spare: bool = True) -> Ruling:
         """Each judge sees only the dispatches that the cheaper ones before it passed."""
         faults = self._listed(faults)
-        fast = standing_of(self.fast, *pairs_of(x, faults))
+        fast = standing_of(self.fast, x, faults)
         failed = ~fast.passes.reshape(len(x), -1)
         is_long = self._must_hold or self.fast.checks.needs_long_run
         rerun = self._to_rerun(x, faults, fast, np.asarray(~failed.any(axis=1)), is_long)
         judges = [*(self.stricter if spare else []), *([] if self._steady else [self.fine])]
         for judge in (*judges, *([self.long_run] if self._must_hold else [])):
             if (wanted := rerun & ~failed.any(axis=1, keepdims=True)).any():
-                found = standing_of(judge, *pairs_of(x, faults, wanted))
+                found = standing_of(judge, x, faults, wanted)
                 failed[wanted] = ~found.passes if judge in judges else ~(found.transient_margin >= 0)
         return Ruling(failed, rerun, fast)
 
@@ -123,7 +123,7 @@ class Panel(ExitStack):
         judge, faults = self.long_run if is_long else self.fine, self._listed(faults)
         if self.reruns_all or self._steady:
             return judge.evaluate(x, faults=faults, keep_margins=keep_margins)
-        fast, every = standing_of(self.fast, *pairs_of(x, faults)), np.ones(len(x), dtype=bool)
+        fast, every = standing_of(self.fast, x, faults), np.ones(len(x), dtype=bool)
         rerun = self._to_rerun(x, faults, fast, every, is_long or self.fast.checks.needs_long_run)
         runs = judge.evaluate_pairs(*pairs_of(x, faults, rerun), keep_margins=keep_margins)
         return worst(runs, rerun.sum(axis=1))

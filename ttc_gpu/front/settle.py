@@ -1,4 +1,4 @@
-"""A search that defers contingencies passes dispatches provisionally. Here its best ones meet the whole list."""
+"""A search that defers contingencies passes dispatches provisionally. Its best then meet the whole list."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ttc_gpu.security.evaluator import Evaluator
 
 
 def settled(evaluator: Evaluator, found: Found, points: int) -> Found:
-    """With `points` spread along the archive that pass the whole list, and every failure on the way marked."""
+    """With `points` along the archive that pass the whole list, and every failure on the way marked."""
     history = take(found.history, np.arange(len(found.history)))
     has_met_all, culprits = np.zeros(len(history), dtype=bool), np.zeros(0, dtype=np.int64)
 

@@ -16,7 +16,7 @@ from ttc_gpu.limits.ranking import Ranking, rank
 from ttc_gpu.limits.scan import Scanner, confirmed_mw
 from ttc_gpu.progress import progress
 from ttc_gpu.security.evaluator import Evaluator
-from ttc_gpu.security.standing import Standing, pairs_of, standing_of
+from ttc_gpu.security.standing import Standing, standing_of
 from ttc_gpu.study.study import Study
 
 # Of contingencies x buses. A smaller job takes seconds with every contingency at every point.
@@ -142,7 +142,7 @@ class Screen:
         by_swing = np.argsort(standing.clearance, kind="stable")[: np.isfinite(standing.clearance).sum()]
         nearest, near = (faults[np.union1d(by_element[:n], by_swing[:n])] for n in (JOINING, NEAR_MISSES))
         mw = np.unique(np.r_[BETWEEN * limit_mw, self._scanner.limit_mw])
-        found = standing_of(self._scanner.evaluator, *pairs_of(mw[:, None], near))
+        found = standing_of(self._scanner.evaluator, mw[:, None], near)
         failed = (found.violation > 0).reshape(len(mw), -1)
         self._scanner.add(np.union1d(nearest, near[failed.any(axis=0)]))
         for own_mw, own in zip(mw, failed, strict=True):
@@ -153,7 +153,7 @@ class Screen:
 
 def _by(evaluator: Evaluator) -> Check:
     def check(mw: float, faults: Ints) -> tuple[Flags, Standing]:
-        standing = standing_of(evaluator, *pairs_of(np.array([[mw]]), faults))
+        standing = standing_of(evaluator, np.array([[mw]]), faults)
         return standing.violation > 0, standing
 
     return check

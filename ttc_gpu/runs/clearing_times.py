@@ -8,6 +8,7 @@ from ttc_gpu.runs.job import Job
 from ttc_gpu.security.clearing import critical_clearing_s
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.long_run import Confirming
+from ttc_gpu.security.standing import standing_of
 from ttc_gpu.study.study import Study
 
 
@@ -36,8 +37,7 @@ def time_faults(job: Job, study: Study, table: pd.DataFrame) -> tuple[dict[str, 
 def _least_margins(evaluator: Evaluator, x: Floats) -> Floats:
     """Under each contingency, over the dispatches."""
     faults = np.arange(len(evaluator.study.model.faults))
-    runs = evaluator.evaluate_pairs(np.repeat(x, len(faults), axis=0), np.tile(faults, len(x)))
-    return runs.fault_margin.reshape(len(x), -1).min(axis=0)
+    return standing_of(evaluator, x, faults).fault_margin.reshape(len(x), -1).min(axis=0)
 
 
 def _ranked(study: Study, limiting: pd.Series, margins: Floats, **more: Floats) -> pd.DataFrame:

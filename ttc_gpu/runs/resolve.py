@@ -15,6 +15,7 @@ from ttc_gpu.front.settings import check_certify
 from ttc_gpu.grid import Grid
 from ttc_gpu.inspection.stored_solution import AT_LIMITS, solved_at_limits
 from ttc_gpu.runs.existing import with_existing
+from ttc_gpu.runs.memory import require_memory
 from ttc_gpu.runs.steady_settings import for_power_flows, unread_notices
 from ttc_gpu.security.columns import RESULT_COLUMNS
 from ttc_gpu.study.build import build_study
@@ -86,6 +87,7 @@ def strict_study(config: RunConfig, *, searched: bool = True, for_curves: bool =
         study = replace(
             study, notices=(*study.notices, f"The base case differs from the file's: {AT_LIMITS}")
         )
+    require_memory(config, study)
     window_s, certify = config.criteria.window_s, config.certify
     check_steps("certify.step_s", certify.window_factor * window_s, certify.step_s)
     check_steps("certify.andes_step_s", window_s, certify.andes_step_s)

@@ -18,7 +18,7 @@ from ttc_gpu.engine import BackendSpec
 from ttc_gpu.progress import Advance
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.long_run import LongRun
-from ttc_gpu.security.standing import pairs_of, standing_of
+from ttc_gpu.security.standing import standing_of
 from ttc_gpu.study.study import Study
 
 # `bench=doubts` holds these, and each criterion's `doubts`, against float64.
@@ -56,7 +56,7 @@ class Doubts(ExitStack):
         """[dispatches, faults]: the lesser of the `plain` run's, and the harder one's where that matters."""
         clearance, clear = plain.copy(), (plain >= 1) & np.isfinite(plain)
         if clear.any() and not self._study.model.steady:
-            found = standing_of(self._harder, *pairs_of(x, faults, clear), advance).clearance
+            found = standing_of(self._harder, x, faults, clear, advance).clearance
             clearance[clear] = np.minimum(plain[clear], found)
         return clearance
 
@@ -68,7 +68,7 @@ class Doubts(ExitStack):
         np.put_along_axis(audited, narrowest, True, axis=1)
         audited &= ~doubtful & np.isfinite(clearance)
         if audited.any() and not self._study.model.steady:
-            audited[audited] = standing_of(self._auditor, *pairs_of(x, faults, audited)).clearance < ALARM
+            audited[audited] = standing_of(self._auditor, x, faults, audited).clearance < ALARM
             doubtful[audited.any(axis=1)] = True
             self.alarms += int(audited.any(axis=1).sum())
         return doubtful

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttc_gpu.arrays import Flags, Floats, Ints
+from ttc_gpu.arrays import Flags, Floats, Ints, join
 from ttc_gpu.progress import Advance
 from ttc_gpu.security.evaluator import Evaluator
 
@@ -39,12 +39,22 @@ def _standing(evaluator: Evaluator, x: Floats, fault: Ints) -> Standing:
     )
 
 
-def standing_of(evaluator: Evaluator, x: Floats, fault: Ints, advance: Advance | None = None) -> Standing:
-    """Of one pair or more."""
-    return evaluator.over_pairs(_standing, Standing, x, fault, advance)
+def standing_of(
+    evaluator: Evaluator, x: Floats, faults: Ints, wanted: Flags | None = None, advance: Advance | None = None
+) -> Standing:
+    """Of `pairs_of` these, one or more. A dispatch is copied for only a block of its pairs at a time."""
+    rows, places = _places(x, faults, wanted)
+    blocks = np.split(np.arange(len(rows)), range(evaluator.block_rows, len(rows), evaluator.block_rows))
+    return join(
+        [evaluator.over_pairs(_standing, Standing, x[rows[n]], faults[places[n]], advance) for n in blocks]
+    )
 
 
 def pairs_of(x: Floats, faults: Ints, wanted: Flags | None = None) -> tuple[Floats, Ints]:
     """Each dispatch under each fault in turn, or those `wanted` [dispatches, faults]."""
-    rows, places = np.nonzero(np.ones((len(x), len(faults)), dtype=bool) if wanted is None else wanted)
+    rows, places = _places(x, faults, wanted)
     return x[rows], faults[places]
+
+
+def _places(x: Floats, faults: Ints, wanted: Flags | None) -> tuple[Ints, ...]:
+    return np.nonzero(np.ones((len(x), len(faults)), dtype=bool) if wanted is None else wanted)

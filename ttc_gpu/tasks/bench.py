@@ -8,8 +8,22 @@ from ttc_gpu.runs.result import Result
 from ttc_gpu.tasks import run_task
 
 READS = ()
-SUITES = ("engines", "commands", "gpu", "size", "ablation", "screen", "payoff", "classifiers", "cec")
-OF_SWINGS = ("engines", "commands", "gpu", "size", "screen", "payoff", "classifiers")
+SUITES = (
+    "engines",
+    "commands",
+    "gpu",
+    "size",
+    "ablation",
+    "screen",
+    "payoff",
+    "classifiers",
+    "cec",
+    "outages",
+    "transfers",
+    "lists",
+    "doubts",
+)
+OF_SWINGS = ("engines", "commands", "gpu", "size", "screen", "payoff", "classifiers", "doubts")
 MODULES = {"screen": "screening", "gpu": "on_device"}
 
 
@@ -22,5 +36,5 @@ def run(job: Job) -> Result:
     if job.config.model == "steady" and suite in OF_SWINGS:
         raise InputError(f"bench: the suite {suite} measures swings, and model=steady runs none")
     measure = import_module(f"ttc_gpu.bench.{MODULES.get(suite, suite)}").run
-    result: Result = measure(job, run_task) if suite == "engines" else measure(job)
+    result: Result = measure(job, run_task) if suite in ("engines", "transfers") else measure(job)
     return result

@@ -45,7 +45,10 @@ class SimdEngine(BatchedEngine):
         grid, network, bits = model.grid, self.network, vector_bits()
         self._threads = Threads(usable_cores(spec.threads))
         self.concurrent_calls = min(self._threads.count, MOST_CONCURRENT_CALLS)
-        tile_on_every_thread = bits // 32 * self._threads.count
+        self.is_large = len(grid.buses) >= FEWEST_CHORD_BUSES and self.lanes("float64") > 1
+        # On a large grid the concurrent calls share the threads, or memory would grow with their square.
+        sharing = self.concurrent_calls if self.is_large else 1
+        tile_on_every_thread = bits // 32 * -(-self._threads.count // sharing)
         self.chunk_rows = -(-CHUNK_VALUES // (len(grid.buses) * tile_on_every_thread)) * tile_on_every_thread
 
         pattern = Pattern.of(network, len(grid.buses))
@@ -63,7 +66,6 @@ class SimdEngine(BatchedEngine):
             "stop_rad": np.array([model.stop_rad], dtype=spec.dtype),
         }
         self._pattern = pattern
-        self.is_large = len(grid.buses) >= FEWEST_CHORD_BUSES and self.lanes("float64") > 1
 
     def lanes(self, dtype: str) -> int:
         return vector_bits() // (8 * np.dtype(dtype).itemsize)
