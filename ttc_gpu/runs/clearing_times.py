@@ -8,6 +8,7 @@ from ttc_gpu.runs.job import Job
 from ttc_gpu.security.clearing import critical_clearing_s
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.long_run import Confirming
+from ttc_gpu.security.standing import standing_of
 from ttc_gpu.study.study import Study
 
 
@@ -25,7 +26,9 @@ def time_faults(job: Job, study: Study, table: pd.DataFrame) -> tuple[dict[str, 
         Evaluator(study, job.config.backend.on_cpu()) as in_window,
         Confirming(study, in_window.engine.spec, job.config.certify.window_factor) as fast,
     ):
-        times_s, angle_s = critical_clearing_s(fast, x), critical_clearing_s(in_window, x, angle_only=True)
+        times_s, angle_s = (
+            critical_clearing_s(each, x, each is in_window, least_only=True) for each in (fast, in_window)
+        )
         margins = _least_margins(fast, x)
     columns = {"cct_s": times_s.min(axis=1), "cct_angle_s": angle_s.min(axis=1)}
     return columns, _ranked(study, table["contingency"], margins, least_cct_s=times_s.min(axis=0))
@@ -34,8 +37,7 @@ def time_faults(job: Job, study: Study, table: pd.DataFrame) -> tuple[dict[str, 
 def _least_margins(evaluator: Evaluator, x: Floats) -> Floats:
     """Under each contingency, over the dispatches."""
     faults = np.arange(len(evaluator.study.model.faults))
-    runs = evaluator.evaluate_pairs(np.repeat(x, len(faults), axis=0), np.tile(faults, len(x)))
-    return runs.fault_margin.reshape(len(x), -1).min(axis=0)
+    return standing_of(evaluator, x, faults).fault_margin.reshape(len(x), -1).min(axis=0)
 
 
 def _ranked(study: Study, limiting: pd.Series, margins: Floats, **more: Floats) -> pd.DataFrame:
