@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ttc_gpu.arrays import Floats
+from ttc_gpu.contingency.islands import sources
 from ttc_gpu.engine import Cases, Contingency, Model
 from ttc_gpu.engine.base_case import solve_base_case
 from ttc_gpu.engine.power_flow.changes import Injections
@@ -66,7 +67,7 @@ def _losses(model: Model) -> list[Loss]:
 def loss_notices(model: Model) -> list[str]:
     """Names those that lose load or an island's units. Faults that end in one outage go by the first."""
     faults, notices = model.faults, []
-    if any(
+    if not model.steady and any(
         change.quantity is Quantity.GENERATION and not change.units for f in faults for change in f.changes
     ):
         notices.append(
@@ -89,7 +90,7 @@ def loss_notices(model: Model) -> list[str]:
         notices.append(
             f"Studied, with this load lost at the case's dispatch: {'; '.join(names[:MOST_NAMED])}{more}"
         )
-    machine_buses = {*model.grid.machine_bus.tolist()}
+    machine_buses = {*model.grid.generators.bus[sources(model.grid)].tolist()}
     if both := [
         f.name for f, _ in ranked if {*f.dead_buses} & machine_buses and {*f.dead_buses} & {*f.trip_loads}
     ]:
