@@ -40,3 +40,4 @@ subsystems: ${system.fault.subsystems}
 n11: ${system.fault.n11}
 first: ${system.fault.first}
 first_generators: ${system.fault.first_generators}
+equivalents: ${system.fault.equivalents}

@@ -68,6 +68,13 @@ def test_each_unit_is_lost_once():
     assert names(n1="all", islands="set_aside") == [*LINES, *UNITS, "lose 6"]
 
 
+def test_an_infinite_bus_and_an_equivalent_are_not_lost(tmp_path):
+    (tmp_path / "a.dyr").write_text((DATA / "plants.dyr").read_text().replace("5.0", "0.0", 1))
+    faults, notices = built(read_case(DATA / "plants.raw", tmp_path / "a.dyr"), n1="all", equivalents=["2"])
+    assert [fault.name for fault in faults[8:]] == ["lose 1:2"]
+    assert notices[0].startswith("NOT lost") and notices[0].endswith("generator 1:1, 2:1, 2:2")
+
+
 def test_the_last_unit_is_set_aside():
     grid = plants()
     alone = replace(grid, generators=replace(grid.generators, regulates=np.arange(5) == 0))

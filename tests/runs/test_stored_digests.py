@@ -28,7 +28,7 @@ def test_a_study_has_the_digests_and_the_margin_order_of_format_1(words):
     # A stored config.yaml has no overvoltage curve and no margin to the nose, whatever its criteria.
     newer = "criteria.overvoltage.curve=[]", "criteria.voltage_stability.margin=null"
     newer += "system.balance=slack", "system.limits.unit_mw=case"  # as `stored_config` reads it
-    newer += ("fault.islands=lose_generators",)  # as it is stored
+    newer += "fault.islands=lose_generators", "fault.n1_generators=false"  # as it is stored
     study, stored = load_study(*words.split(), *newer), STORED[words]
     assert fingerprint(study) == stored["classifier"]
     assert whole_digest(study) == stored["checkpoint"]

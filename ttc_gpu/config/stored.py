@@ -77,6 +77,9 @@ def _as_released(config: RunConfig, stored: Mapping[str, Any]) -> RunConfig:
     """Where a key is newer than the file, the value that means what the file's release did."""
     if "islands" not in stored["fault"]:
         config = replace(config, fault=replace(config.fault, islands="set_aside"))
+    if "equivalents" not in stored["fault"]:
+        system = replace(config.system, fault=without(config.system.fault, "equivalents"))
+        config = replace(config, system=system, fault=without(config.fault, "equivalents"))
     may_be_n1 = config.fault.n1 != "none" or is_nothing(config.fault)  # a transfer then takes N-1
     if "n1_generators" not in stored["fault"] and may_be_n1:
         fault = replace(config.fault, n1_generators=config.fault.n1 == "corridors", n1_windings=True)

@@ -14,6 +14,7 @@ from ttc_gpu.grid.draft import listed
 from ttc_gpu.grid.lists.branch_names import is_star, whole_element
 from ttc_gpu.grid.lists.dispatch_block import producing
 from ttc_gpu.grid.lists.sub_file import Subsystems
+from ttc_gpu.grid.readers.dyr import INFINITE_H_S
 from ttc_gpu.text import naming
 from ttc_gpu.validation import require
 
@@ -48,7 +49,7 @@ def elements_of(
     branches = ties if spec.n1 == "corridors" else range(len(grid.branches))
     elements = list(dict.fromkeys(element_of(grid, spec, branch) for branch in branches))
     if spec.n1 == "all" and spec.n1_generators:
-        elements += [Element(units=(unit,)) for unit in np.flatnonzero(producing(grid)).tolist()]
+        elements += [Element(units=(unit,)) for unit in _units(grid, spec, notices)]
     places, whole, cuts = _Places(grid), len(elements), list[str]()
     for words, keeps in _cuts(places, spec, subsystems, notices):
         is_kept = [*map(keeps, elements)]
@@ -64,6 +65,22 @@ def elements_of(
             f"That leaves {len(elements):,} of {whole:,} elements"
         )
     return elements
+
+
+def _units(grid: Grid, spec: FaultSpec, notices: list[str]) -> list[int]:
+    """No single event takes out an infinite bus, or a generator that stands for a neighbouring system."""
+    with naming("fault.equivalents"):
+        equivalents = {unit for name in spec.equivalents for unit in grid.units_at(name)}
+    generator = grid.machines.generator
+    equivalents |= {
+        *generator[grid.machines.h >= INFINITE_H_S * grid.generators.rating[generator] / 2].tolist()
+    }
+    if equivalents:
+        notices.append(
+            "NOT lost in the N-1 list, as an infinite bus or one of fault.equivalents: "
+            f"generator {listed([*map(grid.generator_name, sorted(equivalents))])}"
+        )
+    return [unit for unit in np.flatnonzero(producing(grid)).tolist() if unit not in equivalents]
 
 
 def _counted(elements: Sequence[Element]) -> str:

@@ -15,7 +15,7 @@ TIMES = ("duration", "far", "stuck", "reclose")  # each in seconds, or in cycles
 WHEN = ("at_s", "at_cycles", "after_s", "after_cycles")
 OF_THE_LIST = (
     *("start_s", "each", "n1", "file", "at", "trips", "islands", "n1_generators", "n1_windings"),
-    *("min_kv", "max_kv", "areas", "subsystems", "n11", "first", "first_generators"),
+    *("min_kv", "max_kv", "areas", "subsystems", "n11", "first", "first_generators", "equivalents"),
 )
 OF_A_SHORT = ("bus", "line", "fraction", "x_pu", "kind", "slg_pu", "z0_ratio")
 # With `trip`, these say which fault. A list says that itself.

@@ -52,3 +52,4 @@ class FaultSpec:
     n11: bool = False  # each contingency is also run with each of n1's elements out of service first
     first: list[str] = field(default_factory=list)  # or with each of these branches
     first_generators: list[str] = field(default_factory=list)  # and of these units
+    equivalents: list[str] = field(default_factory=list)  # units that stand for other systems; n1 keeps them
