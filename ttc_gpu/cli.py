@@ -44,6 +44,7 @@ settings (the default first):
   existing_violations=fail|allow      allow lists what the case already fails; it limits only if it gets worse
   fault.duration_s=0.12               also fault.bus=16, fault.trip=[15-16], fault.trip_generators=[30]
   fault=n1|n1_corridors|[16-17,...]   contingency lists; secure means secure for all
+       |n11                           N-1-1; cut by fault.first=, fault.min_kv=, fault.areas=
        |list.con|list.csv             with system.sub=FILE.sub and system.mon=FILE.mon
   optimizer=frrmab|nsga2              with evaluations=40000 and seed=0
   surrogate=logistic|none             the classifier that screens offspring

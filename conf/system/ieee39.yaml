@@ -15,6 +15,7 @@ fault:
   x_pu: 0.001
   start_s: 0.1
   duration_s: 0.12
+  equivalents: [39]  # the rest of the interconnection
 
 excitation: {gain: 2, e_min: 0.5, e_max: 2.0}
 

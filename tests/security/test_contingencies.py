@@ -12,15 +12,16 @@ FLOWS = ["c1_mw", "c2_mw"]
 
 def test_n_minus_1_lists_what_it_sets_aside():
     whole = load_study("fault=n1")
-    # The other eight units are lost by their step-up transformers' trips, which take nothing else along.
-    assert list(whole.fault_names[2 * 46 :]) == ["bus 31, lose 31", "bus 39, lose 39"]
-    assert "16-19: 680.0 MW and 1,140.0 MW of" in whole.notices[0]
+    # Eight units are lost by their step-up transformers' trips, and 39 is an equivalent.
+    assert list(whole.fault_names[2 * 46 :]) == ["bus 31, lose 31"]
+    assert whole.notices[0].endswith("generator 39")
+    assert "16-19: 680.0 MW and 1,140.0 MW of" in whole.notices[1]
     study = load_study("fault=n1", "fault.islands=lose_generators")
-    *set_aside, lost = study.notices
-    assert len(study.model.faults) == 2 * (46 - 3) + 2 and len(set_aside) == 3
+    _, *set_aside, lost = study.notices
+    assert len(study.model.faults) == 2 * (46 - 3) + 1 and len(set_aside) == 3
     assert "trip 20-34: 0.0 MW and 508.0 MW of generation" in lost
-    assert sum(bool(fault.trip_generators) for fault in study.model.faults) == 2 * 8 + 2
-    assert len(load_study("fault=n1", "fault.islands=set_aside").notices) == 11
+    assert sum(bool(fault.trip_generators) for fault in study.model.faults) == 2 * 8 + 1
+    assert len(load_study("fault=n1", "fault.islands=set_aside").notices) == 1 + 11
     assert any("16-19 islands bus 19, 20, 33, 34" in notice for notice in study.notices)
     inside = load_study("fault=n1_corridors", "fault.at=[0.3]", "fault.trips=false").model.faults
     assert [(fault.fraction, fault.trip) for fault in inside] == [(0.3, ())] * 4
