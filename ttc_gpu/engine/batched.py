@@ -187,7 +187,8 @@ class BatchedEngine(Engine):
         if self._needs_devices[case.fault[0]]:
             case, intact = self._settling(case, intact)
             if not intact.converged[0]:
-                return Trace(np.empty(0), np.empty((0, len(self.model.grid.machines))), intact.vm[:0])
+                none = np.empty((0, len(self.model.grid.machines)))
+                return Trace(np.empty(0), none, intact.vm[:0], dict.fromkeys(RECORDED[1:], none))
             return self._trace_devices(self.starter(case, intact), case.fault)
         grid, start = self.model.grid, self.initialise(case, intact)
         during, after = start.steps[0].astype(int)

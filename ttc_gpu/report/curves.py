@@ -64,6 +64,9 @@ def curves_table(model: Model, case: Cases, intact: Solution, trace: Trace, ran:
     for begins_s, stage in zip(fault.times_s(), fault.stages, strict=True):
         lost = np.tile(np.isin(grid.machines.generator, stage.trip_generators), len(kinds))
         rows[np.ix_(t_s > round(model.start_s + begins_s, 9), np.flatnonzero(lost))] = np.nan
+    if fault.prior:
+        lost = np.tile(np.isin(grid.machines.generator, fault.prior.trip_generators), len(kinds))
+        rows[:, np.flatnonzero(lost)] = np.nan
     columns = ["t_s", *names, *(f"v_pu_{bus}" for bus in grid.buses.ids)]
     return pd.DataFrame(np.c_[t_s, rows][kept], columns=columns)
 

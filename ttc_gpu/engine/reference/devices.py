@@ -67,7 +67,9 @@ class DeviceRun:
         memory, slots = (
             {name: tensor(array) for name, array in each.items()} for each in (at_rest, self._slots)
         )
-        watch, recorded = Watch.of(memory["signal"][:, slots["delta"]] - turns, model.start_s), []
+        is_on = tensor(start.online[:, 0][:, model.grid.machines.generator]) > 0
+        first = torch.where(is_on, memory["signal"][:, slots["delta"]] - turns, torch.nan)
+        watch, recorded = Watch.of(first, model.start_s), []
 
         guess, unsolved = tensor(start.v), torch.zeros_like(watch.slipped)
         curves = []
