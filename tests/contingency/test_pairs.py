@@ -127,3 +127,12 @@ def test_andes_starts_there_too():
     assert all(model.faults[n].prior for n in cases.fault) and (theirs.status == Status.COMPLETED).all()
     np.testing.assert_allclose(ours.spread, theirs.spread, atol=1e-3)
     np.testing.assert_allclose(ours.v_end, theirs.v_end, atol=1e-3)
+
+
+def test_the_reference_engine_does_not_count_a_machine_that_is_out_first():
+    model = model_of(*FAULT, "fault.first=[5-6]", "criteria.window_s=0.3")
+    case, spreads = take(rows_of(model), [2]), []
+    for backend in (CPU, replace(CPU, name="torch", device="cpu")):
+        with make_engine(model, backend) as engine:
+            spreads.append(engine.transient(case, engine.power_flow(case).intact).spread)
+    np.testing.assert_allclose(*spreads, atol=1e-9)
