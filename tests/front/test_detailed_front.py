@@ -40,6 +40,15 @@ def test_a_case_that_starts_outside_is_widened_to_its_own_value_only(tmp_path):
     assert any("VMAX of TGOV1 at machine 2" in n and "0.777778" in n for n in result.summary["notices"])
 
 
+def test_an_exciter_that_starts_outside_is_an_existing_violation(tmp_path):
+    (tmp_path / "low.dyr").write_text(DYR.read_text().replace("5.2000", "1.5"))
+    given, x = [*KUNDUR, f"system.dynamics={tmp_path / 'low.dyr'}"], [[701, 700, 700], [770, 700, 700]]
+    strict, allowed = (ttc_gpu.evaluate(x, *given, f"existing_violations={way}") for way in ("fail", "allow"))
+    assert set(strict.table["binding_check"]) == {"exciter limit"} and not strict.table["secure"].any()
+    assert allowed.table["secure"].tolist() == [True, False]
+    assert any("VRMAX" in each and "2% that an existing" in each for each in allowed.summary["notices"])
+
+
 def test_the_engines_agree_and_a_row_ignores_its_batch():
     study = load_study(*KUNDUR)
     x = study.base_dispatch + 0.2 * (study.sample(20) - study.base_dispatch)

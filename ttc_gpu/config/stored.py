@@ -92,6 +92,8 @@ def _as_released(config: RunConfig, stored: Mapping[str, Any]) -> RunConfig:
             replace(config.certify, find_holding=False),
         )
         config = replace(config, system=system, certify=certify)
+    if "screen" not in stored:
+        config = replace(config, screen=False, certify=replace(config.certify, rerun="all"))
     if "wide" not in stored:
         batch = config.optimizer.batch or max(config.optimizer.population // 5, 1)
         optimizer, surrogate = replace(config.optimizer, batch=batch), replace(config.surrogate, use="always")

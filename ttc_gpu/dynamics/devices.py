@@ -35,11 +35,16 @@ Key = tuple[int, str, bool]  # a device, the parameter that is its limit, and wh
 
 
 def equipped(
-    model: Model, spec: DynamicsSpec, as_devices: bool = False, stacks: Stacks | None = None
+    model: Model,
+    spec: DynamicsSpec,
+    as_devices: bool = False,
+    stacks: Stacks | None = None,
+    headroom: float = 0.0,
 ) -> tuple[Model, list[str]]:
     """The model with its devices, if it needs any, and what was corrected, widened or replaced.
 
-    `stacks` are the typical models of the generators that the study added.
+    `stacks` are the typical models of the generators that the study added. `headroom` is the share by which a
+    limit on the field or on Mvar that the case starts beyond is widened further.
     """
     grid, detailed = model.grid, spec.model == "detailed"
     if grid.detailed and spec.shaft == "psse":
@@ -78,7 +83,7 @@ def equipped(
     notices += record_notices(grid)
     notices += [f"Models are taken from {file}" for file in spec.model_files]
     placed = _placed(grid, records, models, notices)
-    placed, program = _widened(model, sites, placed + on_loads, base, notices)
+    placed, program = _widened(model, sites, placed + on_loads, base, notices, headroom)
     _require_rest(model, program, base)
     assert grid.detailed
     # ANDES gets the figures that we run on.
@@ -141,7 +146,7 @@ def _slacks(model: Model, program: Program, base: Solution) -> dict[Key, float]:
 
 
 def _widened(
-    model: Model, sites: Sites, given: list[Placed], base: Solution, notices: list[str]
+    model: Model, sites: Sites, given: list[Placed], base: Solution, notices: list[str], headroom: float
 ) -> tuple[list[Placed], Program]:
     """Move each limit that the case itself starts beyond to the case's own value, by Newton's method."""
     placed, program = given, build_program(sites, given)
@@ -166,10 +171,24 @@ def _widened(
         slopes = {key: nudged.get(key, np.inf) - slack for key, slack in missed.items()}
         placed = moved({key: -missed[key] * nudges[key] / (slopes[key] or np.inf) for key in missed})
         program = build_program(sites, placed)
+    # Every transfer moves those a little, whereas a unit's MW can be held.
+    further = {
+        (n, name, True): np.sign(new.values[name] - value) * headroom * abs(new.values[name])
+        for n, (old, new) in enumerate(zip(given, placed, strict=True))
+        for name, value in old.values.items()
+        if headroom
+        and new.values[name] != value
+        and (new.model.role == "exciter" or name in ("QMAX", "QMIN"))
+    }
+    if further:
+        placed = moved(further)
+        program = build_program(sites, placed)
     notices += [
         f"The case starts beyond {name} of {sites.label(new)}, so that is widened from {value:g} to "
         f"{new.values[name]:.6g}, the case's own value"
-        for old, new in zip(given, placed, strict=True)
+        + f" and the {100 * headroom:g}% that an existing violation may worsen"
+        * ((n, name, True) in further)
+        for n, (old, new) in enumerate(zip(given, placed, strict=True))
         for name, value in old.values.items()
         if new.values[name] != value
     ]

@@ -72,7 +72,14 @@ def strict_study(config: RunConfig, *, searched: bool = True, for_curves: bool =
     grid, limits = grid_of(config), config.system.limits
     config, switched = as_solved(config, grid)
     study = build_study(
-        grid, config.system, config.fault, config.criteria, config, searched=searched, for_curves=for_curves
+        grid,
+        config.system,
+        config.fault,
+        config.criteria,
+        config,
+        searched=searched,
+        for_curves=for_curves,
+        allows_existing=config.existing_violations == "allow",
     )
     study = replace(study, notices=(*study.notices, *switched))
     if study.model.steady:

@@ -48,6 +48,7 @@ def build_study(
     *,
     searched: bool = True,
     for_curves: bool = False,
+    allows_existing: bool = False,
 ) -> Study:
     """A study that is not `searched` has only the controls and the corridors that it names.
 
@@ -89,7 +90,17 @@ def build_study(
     )
     faults, excluded, of_excluded = excluding(whole, system.exclude, faults)
     limits = build_limits(grid, system.limits, criteria.outage.rating, mon)
-    model, notices = build_model(grid, system, faults, fault.start_s, criteria, dynamics, for_curves, limits)
+    model, notices = build_model(
+        grid,
+        system,
+        faults,
+        fault.start_s,
+        criteria,
+        dynamics,
+        for_curves,
+        limits,
+        system.existing.tolerance * allows_existing,
+    )
     with naming(system.case):
         base = solve_base_case(model.grid, limits.switching)
     share, ranges, ends = (
@@ -162,6 +173,7 @@ def build_model(
     dynamics: DynamicsSpec,
     as_devices: bool = False,
     limits: Limits | None = None,
+    headroom: float = 0.0,
 ) -> tuple[Model, list[str]]:
     """What an engine runs, and every notice of it. `as_devices` gives classical machines all their curves."""
     whole = with_plants(grid, system)
@@ -182,7 +194,7 @@ def build_model(
     if dynamics.model == "steady":
         model = replace(model, steady=True)
     else:
-        model, own = equipped(model, dynamics, as_devices, stacks)
+        model, own = equipped(model, dynamics, as_devices, stacks, headroom)
     is_classical = not (model.detailed or model.steady)
     notices = [notice for notice in grid.notices if is_classical or kind_of(notice) is not Kind.CLASSICAL]
     if model.grid.detailed and model.grid.detailed.tables.get("SEXS") and not model.excitation.gain:

@@ -12,14 +12,13 @@ from ttc_gpu.report.findings import checked_by, models_run, title
 from ttc_gpu.report.pv import pv_words
 from ttc_gpu.report.screening import FILE, screening_notice, screening_table
 from ttc_gpu.report.transfer_margins import margins_figure, margins_table, transfer_words
-from ttc_gpu.runs.existing import allowing
 from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.publish import all_checked, check_in_andes
 from ttc_gpu.runs.pv import write_pv
 from ttc_gpu.runs.resolve import with_case
 from ttc_gpu.runs.result import Result
 from ttc_gpu.runs.transfer_limit import TransferLimit, dispatch_table, figures_of, find_limit, scan_rows
-from ttc_gpu.runs.transfer_study import Transfer, strict_transfer_study, transfer_of
+from ttc_gpu.runs.transfer_study import transfer_of
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.nose import nose_columns
 
@@ -43,7 +42,7 @@ def run(job: Job) -> Result:
     found["andes"] = andes
     found["checked_by"] = checked_by(study, andes, config.certify.step_s, found.get("long_run_s", 0))
     if not has_limit and study.existing is None:
-        found["if_allowed"] = _if_allowed(job, transfer)
+        found["if_allowed"] = _if_allowed(job)
     assert scanned.elements is not None
     tables = {
         "transfer": scanned.table,
@@ -80,15 +79,16 @@ def run(job: Job) -> Result:
     return job.finish(scanned.table, models_run(study.model) | found, ok)
 
 
-def _if_allowed(job: Job, transfer: Transfer) -> dict[str, Any] | None:
+def _if_allowed(job: Job) -> dict[str, Any] | None:
     """What existing_violations=allow would give, where that is anything else."""
-    study = allowing(job.config, transfer.study, strict_transfer_study)
+    transfer = transfer_of(replace(job.config, existing_violations="allow"))
+    study = transfer.study
     if not (study.existing and (study.existing.violations or study.existing.left_out)):
         return None
     job.existing = study.existing
     job.notices.append(ADVICE)
     with Evaluator(study, job.evaluators[0].engine.spec) as evaluator:
-        limit = find_limit(job, replace(transfer, study=study), evaluator)
+        limit = find_limit(job, transfer, evaluator)
     figures = figures_of(job, limit)
     return {key: figures[key] for key in ("incremental_mw", "ttc_mw", "atc_mw", "limited_by", "quoted_with")}
 
