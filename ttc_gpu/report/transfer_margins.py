@@ -102,7 +102,7 @@ def transfer_words(found: dict[str, Any]) -> list[str]:
     if factor == factor or found["quoted_with"]:
         carries = f" The limiting element carries {factor:.1%} of the transfer." if factor == factor else ""
         lines.append(f"That is the FCITC{found['quoted_with']}.{carries}")
-    if (past_mw := found["float64_passes_at_mw"]) == past_mw:
+    if (past_mw := found.get("float64_passes_at_mw", np.nan)) == past_mw:
         lines.append(
             f"Only the scan's coarser steps fail there: float64 still passes at {past_mw:,.1f} MW, so the "
             "limit errs on the safe side."

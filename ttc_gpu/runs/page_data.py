@@ -1,6 +1,5 @@
 """Gathers what a run's HTML report shows."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ttc_gpu.security.sampling import regions
 from ttc_gpu.study.study import Study
 
 MOST_SAMPLES, MOST_POINTS, MOST_FAILURES = 4000, 1000, 400
+MOST_RUNS, FEWEST_SAMPLES = 50_000, 10
 
 
 def write_page(
@@ -31,9 +31,10 @@ def write_page(
         Confirming(study, config.backend.on_cpu(), config.certify.window_factor) as evaluator,
     ):
         x = evaluator.sample(min(config.samples, config.evaluations, MOST_SAMPLES), config.seed)
-        scored = evaluator.evaluate(x, keep_margins=True)
-        assert scored.margins is not None
-        samples = take(replace(scored, margins=None), evaluator.checks.violation_before(scored.margins) == 0)
+        # Only those that are sound before the fault are drawn, and each costs a run of the whole list.
+        sound = evaluator.checks.violation_before(evaluator.before_fault(x).margins) == 0
+        x = x[sound][: max(MOST_RUNS // len(study.model.faults), FEWEST_SAMPLES)] if sound.any() else x[:1]
+        samples = take(evaluator.evaluate(x), slice(None if sound.any() else 0))
         known = [] if failures is None else [failures]
         failed_mw = np.vstack(
             [samples.flows_mw[~samples.secure][:MOST_FAILURES], *(each.flows_mw for each in known)]

@@ -127,7 +127,7 @@ def figures_of(job: Job, limit: TransferLimit) -> dict[str, Any]:
         "commitments_mw": committed_mw,
         "limited_by": _cause(limit) if limit.limit_mw == limit.limit_mw else _at_zero(limit),
         "limiting": _limiting(limit) if secure else [],
-        "float64_passes_at_mw": limit.passes_at_mw,
+        **({} if study.model.steady else {"float64_passes_at_mw": limit.passes_at_mw}),
         "quoted_with": quoted_with(study.existing),
         "flows_mw": dict(zip(study.corridor_names, limit.point.flows_mw[0], strict=True)),
         **({} if study.model.steady else {"slips_later_s": limit.row["slips_later_s"][0]}),
@@ -164,8 +164,9 @@ def _cause(limit: TransferLimit) -> str:
             else cause_words(limits.iloc[0])
         )
     if limit.limit_mw < scanned.limit_mw - NOTABLE_MW:
+        recheck = "recheck" if limit.transfer.study.model.steady else "float64 recheck"
         own = f"{cause_words(limit.stopped_by)} in " if limit.stopped_by else ""
-        return f"{own}the float64 recheck, short of {cause} at {scanned.limit_mw:,.1f} MW"
+        return f"{own}the {recheck}, short of {cause} at {scanned.limit_mw:,.1f} MW"
     return cause
 
 

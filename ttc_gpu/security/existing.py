@@ -106,6 +106,7 @@ class Survey:
     def __init__(self) -> None:
         self._found: dict[tuple[str, object], list[Violation]] = {}
         self._left_out: dict[str, LeftOut] = {}
+        self._places: dict[str, int] = {}  # of those in the list
 
     def add(
         self,
@@ -125,6 +126,7 @@ class Survey:
         )
         for row in np.flatnonzero(found.reason >= 0):
             name = names[fault[row]]
+            self._places[name] = int(fault[row])
             self._left_out[name] = LeftOut(name, REASONS[found.reason[row]].format(found.slip_s[row]))
         # In this order whatever the chunks were
         order = np.lexsort([found.column, found.fault])
@@ -171,4 +173,4 @@ class Survey:
 
     @property
     def left_out(self) -> Sequence[LeftOut]:
-        return [*self._left_out.values()]
+        return sorted(self._left_out.values(), key=lambda each: self._places[each.contingency])

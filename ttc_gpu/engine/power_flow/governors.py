@@ -15,6 +15,8 @@ from ttc_gpu.grid.lists.adjustments import Dispatch
 from ttc_gpu.grid.lists.dispatch_block import producing
 
 SLACK_ROUNDS, DEAD_SLACK_PU = 30, 1e-6
+SLOPES = (0.3, 3.0)  # of what the slack gives against what the others take over; 1 but for losses
+ROUNDING_PU = 1e-12
 ROUNDS = 6  # in each, the units that met a limit leave the rest to the others
 
 
@@ -39,11 +41,11 @@ def _responded(
     grid, online, shunt_b = model.grid, np.ones(cases.gen_p.shape, dtype=bool), cases.shunt_b.copy()
     after = Injections.of(grid, cases, solved_outputs(grid, cases, intact), intact.vm)
     surplus = after.surplus + (0 if more_losses is None else more_losses)
-    for fault in np.unique(cases.fault):
+    for fault in (n for n in np.unique(cases.fault).tolist() if model.faults[n].loses_power):
         rows, stage = np.flatnonzero(cases.fault == fault), model.faults[fault].stages[-1]
         online[rows[:, None], list(stage.trip_generators)] = False
         shunt_b[rows[:, None], list(stage.dead_buses)] = 0
-        if stage.changes or (stage.dispatch and model.faults[fault].loses_power):
+        if stage.changes or stage.dispatch:
             put(after, rows, _dispatched(grid, stage, take(after, rows), surplus[rows]))
         else:
             after.lose(stage, rows)
@@ -73,7 +75,7 @@ def governor_response(
     the others have no room for. Where it is cut off, they take both: `more_losses` [B] is that change.
     """
     grid, (after, missing, online, shunt_b) = model.grid, _responded(model, cases, intact, more_losses)
-    without_slack = np.array([fault.stages[-1].without_slack for fault in model.faults])[cases.fault]
+    without_slack = np.array([model.faults[n].stages[-1].without_slack for n in cases.fault.tolist()])
     if without_slack.any():
         beyond = online * _by_rating(grid)
         for preferred in (after.free * beyond, after.free * _weights(model)):
@@ -94,11 +96,16 @@ def off_a_dead_slack(
     `load` [B] is that of the slack bus.
     """
     solution, rows, more_losses = solve(slice(None), None), is_dead, np.zeros(len(is_dead))
+    last, step = np.zeros((2, len(is_dead)))
     for _ in range(SLACK_ROUNDS):
         given = solution.p[:, grid.slack] + load
         if not (rows := rows & solution.converged & (np.abs(given) > DEAD_SLACK_PU)).any():
             return solution
-        more_losses[rows] += given[rows]
+        slope = np.divide(
+            last - given, step, out=np.ones(len(step)), where=rows & (step != 0)
+        )  # the secant's
+        last, step = given, np.where(rows, given / slope.clip(*SLOPES), 0)
+        more_losses += step
         put(solution, rows, solve(rows, more_losses[rows]))
     solution.converged[rows] = False
     return solution
@@ -124,6 +131,9 @@ def _share(grid: Grid, after: Injections, weights: Floats, missing: Floats) -> F
         able = weight * np.where(missing[:, None] > 0, p < high, p > low)
         moved = np.clip(p + able * (missing / np.maximum(able.sum(axis=1), 1e-300))[:, None], low, high)
         missing, p = missing - (moved - p).sum(axis=1), moved
+        missing[np.abs(missing) < ROUNDING_PU] = 0
+        if not missing.any():
+            break
     after.p = p
     return missing
 
