@@ -4,14 +4,15 @@ The fast engine runs every contingency. Float64 at a fine step runs again the li
 doubt: as the study is, with every criterion a little stricter, and with a slightly longer fault.
 """
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from ttc_gpu.arrays import Flags, Floats, Ints
+from ttc_gpu.arrays import Batch, Flags, Floats, Ints, join, take
 from ttc_gpu.criteria.registry import with_spare
 from ttc_gpu.criteria.voltage_dip import with_higher_threshold
 from ttc_gpu.engine import BackendSpec
@@ -55,6 +56,7 @@ class Panel(ExitStack):
         self._fine = fine_backend(backend, spec)
         self._fast = self._fine if self._steady else backend.on_cpu()
         self._must_hold, self._doubts = must_hold and not self._steady, dict[float, Doubts]()
+        self._known: dict[object, dict[bytes, Any]] = {}
         self.suspects: set[int] = set()  # contingencies that are always in doubt
         self.reruns_all = spec.rerun == "all" or len(study.model.faults) < FEWEST_FAULTS
 
@@ -105,7 +107,7 @@ class Panel(ExitStack):
     def rule(self, x: Floats, faults: Ints | None = None, spare: bool = True) -> Ruling:
         """Each judge sees only the dispatches that the cheaper ones before it passed."""
         faults = self._listed(faults)
-        fast = standing_of(self.fast, x, faults)
+        fast = self._standing(x, faults)
         failed = ~fast.passes.reshape(len(x), -1)
         is_long = self._must_hold or self.fast.checks.needs_long_run
         rerun = self._to_rerun(x, faults, fast, np.asarray(~failed.any(axis=1)), is_long)
@@ -123,7 +125,7 @@ class Panel(ExitStack):
         judge, faults = self.long_run if is_long else self.fine, self._listed(faults)
         if self.reruns_all or self._steady:
             return judge.evaluate(x, faults=faults, keep_margins=keep_margins)
-        fast, every = standing_of(self.fast, x, faults), np.ones(len(x), dtype=bool)
+        fast, every = self._standing(x, faults), np.ones(len(x), dtype=bool)
         rerun = self._to_rerun(x, faults, fast, every, is_long or self.fast.checks.needs_long_run)
         runs = judge.evaluate_pairs(*pairs_of(x, faults, rerun), keep_margins=keep_margins)
         return worst(runs, rerun.sum(axis=1))
@@ -131,11 +133,26 @@ class Panel(ExitStack):
     def _listed(self, faults: Ints | None) -> Ints:
         return np.arange(len(self.study.model.faults)) if faults is None else faults
 
+    def _standing(self, x: Floats, faults: Ints) -> Standing:
+        return self._once("fast", x, faults, lambda new: standing_of(self.fast, x[new], faults))
+
+    def _once(self, what: object, x: Floats, faults: Ints, find: Callable[[Ints], Batch]) -> Batch:
+        """A dispatch that has passed is asked about again, for its figures. `find` gives some rows' pairs."""
+        known, keys = self._known.setdefault((what, faults.tobytes()), {}), [row.tobytes() for row in x]
+        if len(new := np.flatnonzero([key not in known for key in keys])):
+            found, count = find(new), len(faults)
+            known |= {keys[row]: take(found, slice(n * count, (n + 1) * count)) for n, row in enumerate(new)}
+        return join([known[key] for key in keys])
+
     def _to_rerun(self, x: Floats, faults: Ints, fast: Standing, rows: Flags, is_long: bool) -> Flags:
         shape = len(x), len(faults)
         rerun = np.full(shape, self.reruns_all)
         if rows.any() and not self.reruns_all:
-            rerun[rows] = self.doubts(is_long)(x[rows], faults, fast.clearance.reshape(shape)[rows])
+            own, clearance, doubts = x[rows], fast.clearance.reshape(shape)[rows], self.doubts(is_long)
+            found = self._once(
+                is_long, own, faults, lambda new: doubts(own[new], faults, clearance[new]).ravel()
+            )
+            rerun[rows] = found.reshape(len(own), -1)
         limiting = np.lexsort([key.reshape(shape) for key in by_severity(fast)], axis=1)[:, 0]
         rerun[np.arange(len(x)), limiting] = True
         return rerun | np.isin(faults, [*self.suspects])
