@@ -136,3 +136,11 @@ def test_the_reference_engine_does_not_count_a_machine_that_is_out_first():
         with make_engine(model, backend) as engine:
             spreads.append(engine.transient(case, engine.power_flow(case).intact).spread)
     np.testing.assert_allclose(*spreads, atol=1e-9)
+
+
+def test_the_step_is_fitted_to_the_intact_grid_even_if_a_pair_comes_first():
+    words = *FAULT, "fault.first=[5-6]", "model=detailed"
+    whole, pair = (
+        model_of(*words, *more) for more in ([], ["system.exclude.contingencies=['bus 5','no *']"])
+    )
+    assert pair.faults[0].prior and pair.devices.longest_step_s == whole.devices.longest_step_s

@@ -1,12 +1,14 @@
 """Fits the stepping rule to a grid's devices: each state's own decay, and the step that its modes allow."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
 from ttc_gpu.arrays import Complexes, Floats, take
+from ttc_gpu.engine.contingency import NO_EVENT
 from ttc_gpu.engine.network.admittance import BusTotals, Network
 from ttc_gpu.engine.transient.device_start import DeviceStart, DeviceStarter
 from ttc_gpu.engine.transient.modes import fastest_swing_rad_s
@@ -24,7 +26,8 @@ NUDGE, TRIAL_STEPS, MOST_GROWTH, MOST_DRIFT = 1e-7, 60, 6.0, 1e-2
 
 
 def at_rest(model: Model, program: Program, base: Solution, rows: int = 1) -> tuple[DeviceStart, Memory]:
-    """Copies of the case's own dispatch."""
+    """Copies of the case's own dispatch, with nothing out."""
+    model = replace(model, faults=(NO_EVENT,))
     start = take(
         DeviceStarter(model, program, STEPS_S[0])(Cases.base(model), base), np.zeros(rows, dtype=int)
     )
