@@ -31,6 +31,10 @@ def fine_backend(backend: BackendSpec, spec: CertifySpec) -> BackendSpec:
     return replace(backend.on_cpu(), dtype="float64", step_s=min(spec.step_s, backend.step_s))
 
 
+def reruns_all(study: Study, spec: CertifySpec) -> bool:
+    return spec.rerun == "all" or len(study.model.faults) < FEWEST_FAULTS
+
+
 @dataclass(frozen=True, eq=False)
 class Ruling:
     """Once a dispatch has failed, the rest of its list may not have met every judge."""
@@ -58,7 +62,7 @@ class Panel(ExitStack):
         self._must_hold, self._doubts = must_hold and not self._steady, dict[float, Doubts]()
         self._known: dict[object, dict[bytes, Any]] = {}
         self.suspects: set[int] = set()  # contingencies that are always in doubt
-        self.reruns_all = spec.rerun == "all" or len(study.model.faults) < FEWEST_FAULTS
+        self.reruns_all = reruns_all(study, spec)
 
     def __enter__(self) -> Self:
         return self

@@ -8,6 +8,7 @@ from ttc_gpu.criteria.steady_only import OF_STEADY, SWING_CHECKS
 from ttc_gpu.engine import Model
 from ttc_gpu.report.existing import quoted_with
 from ttc_gpu.report.findings import andes_words, cause_words, count_words, only_limiting, outcome_words
+from ttc_gpu.security.doubts import FEWEST_FAULTS
 from ttc_gpu.study.study import Study
 
 STEADY_CAVEAT = "This rests on power flows alone. No swing was run, and transient stability may allow less."
@@ -97,7 +98,8 @@ def basis_table(study: Study, summary: dict[str, Any], checked: str | None = Non
     if checked is None:
         counts = f"{summary['secure_points']} of {summary['points']} points are secure"
         secure = f"{counts} ({outcome_words(summary['outcomes'])})."
-        secure += "" if model.steady else " All were rechecked in float64."
+        under = ", at least under the contingencies in doubt" * (len(model.faults) >= FEWEST_FAULTS)
+        secure += "" if model.steady else f" All were rechecked in float64{under}."
         checked = f"{secure} {andes_words(andes)}"
     rows = {
         "Models": _models(model),

@@ -272,7 +272,9 @@ def andes_words(andes: dict[str, Any]) -> str:
     return words + "."
 
 
-def checked_by(study: Study, andes: dict[str, Any], step_s: float, long_run_s: float) -> str:
+def checked_by(
+    study: Study, andes: dict[str, Any], step_s: float, long_run_s: float, reruns_all: bool = True
+) -> str:
     """What stands behind a transfer's limit, whether or not ANDES could run it."""
     count = len(study.model.faults)
     under = "its contingency" if count == 1 else f"all {count:,} contingencies"
@@ -284,6 +286,12 @@ def checked_by(study: Study, andes: dict[str, Any], step_s: float, long_run_s: f
         f"ttc's own engine confirmed the limit on the {model_words(study.model)}, in float64 with steps of "
         f"at most {1e3 * step_s:g} ms, for {long_run_s:g} s, under {under}."
     )
+    if not reruns_all:
+        ours = (
+            f"ttc's own engine confirmed the limit on the {model_words(study.model)}, for {long_run_s:g} s, under "
+            f"{under}; in float64, with steps of at most {1e3 * step_s:g} ms, under the limiting one and those "
+            "that float32 could have misjudged."
+        )
     if andes["gaps"]:
         return f"{andes_words(andes)} No other simulator has checked it: {ours}"
     if andes["not_run"]:

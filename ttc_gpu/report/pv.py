@@ -74,7 +74,8 @@ def pv_words(nose: dict[str, Any]) -> str:
     else:
         line = f"With nothing out, the PV curve's nose is at {nose['before_mw']:,.1f} MW added"
     if nose["contingency"]:
-        line += f"; after the worst outage ({nose['contingency']}) it is at {nose['after_mw']:,.1f} MW"
+        worst = f"of the {count} scanned" if (count := nose.get("among_scanned")) else "outage"
+        line += f"; after the worst {worst} ({nose['contingency']}) it is at {nose['after_mw']:,.1f} MW"
     lines = [f"{line}. The weakest bus is {nose['weakest_bus']}."]
     if (nose["after_mw"] or nose["before_mw"] or 0) > nose["path_mw"]:
         lines.append(f"The path ends at {nose['path_mw']:,.1f} MW, and is extrapolated from there.")

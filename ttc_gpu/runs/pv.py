@@ -25,4 +25,5 @@ def write_pv(
     table = pv_table(study, found)
     job.write_table("pv.csv", table)
     job.write_figure("pv", lambda: pv_figure(heading, study, found, limit_mw))
-    return pv_summary(study, found, limit_mw), table
+    among = None if faults is None else len(faults)
+    return pv_summary(study, found, limit_mw) | {"among_scanned": among}, table

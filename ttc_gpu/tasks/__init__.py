@@ -34,6 +34,7 @@ TASKS = (
     "train",
     "bench",
 )
+SCREENED = ("optimize", "transfer", "limits", "scenarios", "compare", "sensitivity", "bench")
 INPUTS = ("points", "run", "case", "dynamics", "curves", "source", "sink")
 
 
@@ -58,5 +59,7 @@ def run_task(config: RunConfig, *, write: bool = True, quiet: bool = False, **in
         job = Job(config, folder, Screen(quiet), started)
         if config.resume and folder and (result := finished_result(folder, job.screen)):
             return result
+        if config.screen and name not in SCREENED:
+            job.note([f"screen=true is NOT used: task={name} runs every contingency"])
         with remembering(job), shown_by(job.screen.progress):
             return task.run(job, **inputs)

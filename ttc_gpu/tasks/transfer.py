@@ -7,6 +7,7 @@ import numpy as np
 
 from ttc_gpu.config import config_yaml
 from ttc_gpu.engine import Batches
+from ttc_gpu.front.panel import reruns_all
 from ttc_gpu.report.existing import ADVICE
 from ttc_gpu.report.findings import checked_by, models_run, title
 from ttc_gpu.report.pv import pv_words
@@ -40,7 +41,9 @@ def run(job: Job) -> Result:
 
     found = figures_of(job, limit)
     found["andes"] = andes
-    found["checked_by"] = checked_by(study, andes, config.certify.step_s, found.get("long_run_s", 0))
+    found["checked_by"] = checked_by(
+        study, andes, config.certify.step_s, found.get("long_run_s", 0), reruns_all(study, config.certify)
+    )
     if not has_limit and study.existing is None:
         found["if_allowed"] = _if_allowed(job)
     assert scanned.elements is not None
