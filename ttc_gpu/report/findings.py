@@ -288,9 +288,9 @@ def checked_by(
     )
     if not reruns_all:
         ours = (
-            f"ttc's own engine confirmed the limit on the {model_words(study.model)}, for {long_run_s:g} s, under "
-            f"{under}; in float64, with steps of at most {1e3 * step_s:g} ms, under the limiting one and those "
-            "that float32 could have misjudged."
+            f"ttc's own engine confirmed the limit on the {model_words(study.model)}, for {long_run_s:g} s, "
+            f"under {under}; in float64, with steps of at most {1e3 * step_s:g} ms, under the limiting one "
+            "and those that float32 could have misjudged."
         )
     if andes["gaps"]:
         return f"{andes_words(andes)} No other simulator has checked it: {ours}"
