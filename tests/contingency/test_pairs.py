@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import ttc_gpu
 from ttc_gpu import BackendSpec, InputError
 from ttc_gpu.arrays import take
 from ttc_gpu.config import load_config
@@ -144,3 +145,16 @@ def test_the_step_is_fitted_to_the_intact_grid_even_if_a_pair_comes_first():
         model_of(*words, *more) for more in ([], ["system.exclude.contingencies=['bus 5','no *']"])
     )
     assert pair.faults[0].prior and pair.devices.longest_step_s == whole.devices.longest_step_s
+
+
+def test_a_first_outage_that_is_not_listed_is_paired_in_either_order():
+    def pairs(first):
+        faults = ttc_gpu.load_study("model=steady", "fault=[4-5]", f"fault.first=[{first}]").model.faults
+        return sorted(fault.trip for fault in faults if len(fault.trip) == 2)
+
+    assert len(pairs("4-5,3-4")) == 1 and pairs("4-5,3-4") == pairs("3-4,4-5")
+
+
+def test_a_unit_behind_a_step_up_is_named_with_it():
+    study = ttc_gpu.load_study("model=steady", "fault=n1", "system.exclude.contingencies=['lose 30']")
+    assert any("NOT studied: trip 2-30 (and the same outage as lose 30)" in each for each in study.notices)

@@ -1,6 +1,7 @@
 """The chord method of large grids, made to run on a small one, against Newton."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,10 +11,16 @@ from test_regulation import controlled, rows
 
 from ttc_gpu import arrays
 from ttc_gpu.arrays import SparseRows, take
-from ttc_gpu.engine import BackendSpec, Fault, make_engine
+from ttc_gpu.dynamics.case import read_case
+from ttc_gpu.engine import BackendSpec, Cases, Fault, make_engine
+from ttc_gpu.engine.base_case import steady_model
 from ttc_gpu.engine.network.admittance import Network
 from ttc_gpu.engine.simd import engine as simd
 from ttc_gpu.grid.admittance import cut_off_buses
+from ttc_gpu.study.ratings import build_limits
+from ttc_gpu.study.settings import LimitsSpec
+
+ACTIVSG2000 = Path(__file__).parents[3] / "shared/grids/activsg2000/case.raw"
 
 
 @pytest.fixture(scope="module")
@@ -60,3 +67,25 @@ def test_sparse_rows_read_as_the_dense_table(changes, asked):
     with pytest.MonkeyPatch.context() as patched:
         patched.setattr(arrays, "MOST_DENSE_VALUES", 0)
         np.testing.assert_array_equal(SparseRows(np.arange(6.0), changes)[asked], dense[asked])
+
+
+@pytest.mark.skipif(not ACTIVSG2000.is_file(), reason="needs ../shared")
+def test_plants_at_both_a_limit_and_their_set_point_do_not_change_over_for_ever():
+    """Each unit holds its high side at the voltage stored there, as if set up from the solution."""
+    grid = read_case(ACTIVSG2000)
+    g, branches, kv = grid.generators, grid.branches, grid.buses.kv
+    high = dict(
+        zip(np.r_[branches.from_bus, branches.to_bus], np.r_[branches.to_bus, branches.from_bus], strict=True)
+    )
+    target = np.array([high[bus] if kv[bus] < 30 and bus != grid.slack else bus for bus in g.bus])
+    target = np.where(grid.holds_voltage[target], g.bus, target)
+    v_set = np.where(target == g.bus, g.v_set, grid.buses.vm[target])
+    grid = replace(grid, generators=replace(g, regulated_bus=target, v_set=v_set))
+    opened = [n for n in range(0, len(branches), 40) if not len(cut_off_buses(grid, [n]))]
+    faults = tuple(Fault("", 1e-3, 0.1, trip=(n,), bus=0) for n in opened)
+    model = replace(
+        steady_model(grid, build_limits(grid, LimitsSpec(mvar="switch")).switching), faults=faults
+    )
+    with make_engine(model, BackendSpec("cpu")) as engine:
+        flow = engine.power_flow(replace(Cases.base(model, len(faults)), fault=np.arange(len(faults))))
+    assert flow.outage.converged.all()

@@ -46,6 +46,7 @@ def test_an_exciter_that_starts_outside_is_an_existing_violation(tmp_path):
     strict, allowed = (ttc_gpu.evaluate(x, *given, f"existing_violations={way}") for way in ("fail", "allow"))
     assert set(strict.table["binding_check"]) == {"exciter limit"} and not strict.table["secure"].any()
     assert allowed.table["secure"].tolist() == [True, False]
+    assert allowed.summary["existing"]["violations"] == 4
     assert any("VRMAX" in each and "2% that an existing" in each for each in allowed.summary["notices"])
 
 

@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 
 import ttc_gpu
+from ttc_gpu.config import load_config
 from ttc_gpu.engine import BackendSpec
 from ttc_gpu.front.loop import Found
 from ttc_gpu.front.panel import Panel
 from ttc_gpu.front.settings import CertifySpec
 from ttc_gpu.front.settle import settled
+from ttc_gpu.runs.transfer_study import transfer_of
 from ttc_gpu.security import doubts
+from ttc_gpu.security.clearing import critical_clearing_s
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.surrogate.margins import MarginModels
 
@@ -66,8 +69,6 @@ def test_few_are_rerun_and_the_verdicts_are_those_of_all(study, sampled):
 
 
 def test_a_wide_margin_just_short_of_a_slip_is_in_doubt(study, sampled):
-    from ttc_gpu.security.clearing import critical_clearing_s
-
     x, fault = sampled.x[sampled.secure][:1], np.array([20])
     with Evaluator(study, CPU) as evaluator:
         extra_s = critical_clearing_s(evaluator, x)[0, 20] - 0.1 - doubts.LONGER_S / 2
@@ -95,3 +96,20 @@ def test_a_margin_model_skips_nothing_until_it_knows_and_then_errs_low():
     features, margins = batch()
     lowest = models.lowest(7, features)
     assert (lowest < margins).mean() > 0.95 and np.mean(margins - lowest) < 0.04
+
+
+def test_a_long_backoff_holds_for_the_contingencies_that_are_not_rerun():
+    way = ["source=[35,36]", "sink=[30,37]", "fault=n1", "transfer.points=5", "existing_violations=allow"]
+    words = ["task=transfer", *way, "fault.duration_s=0.05"]
+    study = transfer_of(load_config([*words, "certify.backoff_s=0.0167"])).study
+    with Panel(study, CPU, CertifySpec(backoff_s=0.0167), must_hold=True) as panel:
+        assert panel.passes(np.array([[190.0], [200.0]])).tolist() == [True, False]
+
+
+def test_the_least_clearing_times_are_those_of_bisecting_every_pair(study, sampled):
+    x = sampled.x[sampled.secure][:10]
+    with Evaluator(study, CPU) as evaluator:
+        every, least = (critical_clearing_s(evaluator, x, True, least_only=each) for each in (False, True))
+    assert len(x) > 6 and (every != least).any()
+    for axis in (0, 1):
+        np.testing.assert_allclose(least.min(axis=axis), every.min(axis=axis), atol=1e-3)

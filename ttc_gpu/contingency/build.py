@@ -20,6 +20,7 @@ from ttc_gpu.grid import Grid
 from ttc_gpu.grid.draft import listed
 from ttc_gpu.grid.lists.mon_file import Flowgate
 from ttc_gpu.grid.lists.sub_file import Subsystems
+from ttc_gpu.text import naming
 from ttc_gpu.validation import require
 
 
@@ -40,12 +41,15 @@ def build_contingencies(
     _validate(spec, may_be_nothing)
     notices: list[str] = []
     if is_listed(spec):
+        with naming("fault.equivalents"):
+            for name in spec.equivalents:
+                grid.units_at(name)
         entries = entries_of(grid, spec, ties, subsystems or Subsystems(grid), notices, steady)
     else:
         entries = [Entry("", "", spec)]
     builder = Builder(grid, Islands(grid, spec.islands, steady), window_s, steady, notices)
     built = [(entry, each) for entry in entries for each in builder.contingencies(entry)]
-    studied, step_ups, singles = _Distinct(steady), set[tuple[Stage, ...]](), list[Single]()
+    studied, step_ups, singles = _Distinct(steady), dict[tuple[Stage, ...], object](), list[Single]()
     set_aside: dict[object, str] = {e.place: f"{e.label}: {e.set_aside}" for e in entries if e.set_aside}
     for entry, contingency in built:
         if not (usable := builder.usable(contingency)):
@@ -53,11 +57,13 @@ def build_contingencies(
             require(is_listed(spec), f"fault.trip: {cause}")
             label = entry.label
             set_aside[label, contingency.trip or cause] = f"{label}: {cause}" if label else cause
-        elif not (entry.element and entry.element.units and usable.stages in step_ups):
+        elif entry.element and entry.element.units and usable.stages in step_ups:
+            studied.alias(step_ups[usable.stages], usable.name)
+        else:
             if studied.add(entry.label, usable):
                 singles.append((entry, usable))
             if usable.dead_buses:
-                step_ups.add(as_unit_trip(usable))
+                step_ups.setdefault(as_unit_trip(usable), studied.key(entry.label, usable))
     if set_aside and not studied.kept:
         every = "islands the grid" if built else "is set aside"
         raise InputError(f"fault: every outage {every}; {next(iter(set_aside.values()))}")
@@ -89,17 +95,22 @@ class _Distinct:
         self._steady, self.kept = steady, dict[object, Contingency]()
         self._merged, self._idle = list[str](), list[str]()
 
+    def key(self, label: str, contingency: Contingency) -> object:
+        return contingency.stages if self._steady else (label, contingency.stages, contingency.short_circuits)
+
+    def alias(self, key: object, name: str) -> None:
+        self.kept[key] = replace(self.kept[key], aliases=(*self.kept[key].aliases, name))
+
     def add(self, label: str, contingency: Contingency) -> bool:
         """Returns whether it is new."""
         if not self._steady:
-            key = label, contingency.stages, contingency.short_circuits
-            return self.kept.setdefault(key, contingency) is contingency
+            return self.kept.setdefault(self.key(label, contingency), contingency) is contingency
         if changes_nothing(contingency):
             self._idle.append(contingency.name or "a short circuit with no trip")
             contingency = replace(contingency, name=label or INTACT)
         first = self.kept.setdefault(contingency.stages, contingency)
         if contingency.name not in (first.name, *first.aliases):
-            self.kept[contingency.stages] = replace(first, aliases=(*first.aliases, contingency.name))
+            self.alias(contingency.stages, contingency.name)
             if label:
                 self._merged.append(f"{label} (as {first.name})")
         return first is contingency
@@ -173,6 +184,11 @@ def _unused(spec: FaultSpec, entries: Sequence[FaultSpec], steady: bool) -> list
         ("at", "trips"): (is_listed(spec), "it is for a list"),
         CUTS: (spec.n1 != "none", "it cuts only the lists of fault=n1, n1_corridors and n11"),
         ("n1_generators",): (spec.n1 == "all" or is_nothing(spec), "it is for fault=n1 and n11"),
+        # A system's file names them for all its runs, so they are missed only where a list loses units.
+        ("equivalents",): (
+            spec.n1 == "all" or not is_listed(spec) or not any(each.trip_generators for each in entries),
+            "it is for fault=n1 and n11",
+        ),
         ("n1_windings",): (
             spec.n1 != "none" or has_pairs(spec) or is_nothing(spec),
             "it is for fault=n1, n1_corridors and n11",

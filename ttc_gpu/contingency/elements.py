@@ -77,7 +77,8 @@ def _units(grid: Grid, spec: FaultSpec, notices: list[str]) -> list[int]:
     }
     if equivalents:
         notices.append(
-            "NOT lost in the N-1 list, as an infinite bus or one of fault.equivalents: "
+            "NOT lost in the N-1 list, unless a branch's trip cuts it off, as an infinite bus or one of "
+            "fault.equivalents: "
             f"generator {listed([*map(grid.generator_name, sorted(equivalents))])}"
         )
     return [unit for unit in np.flatnonzero(producing(grid)).tolist() if unit not in equivalents]

@@ -49,13 +49,15 @@ class Pairs:
         self._require_room(len(firsts), len(singles), len(firsts) * len(singles) - twice * (twice + 1) // 2)
         added = [first.alone for first in firsts if first.outage not in known]
         pairs: dict[object, Contingency] = {}
-        done, known = set[Stage](), known | {first.outage for first in firsts}
+        done, listed, known = set[Stage](), known, known | {first.outage for first in firsts}
         for first in firsts:
             done.add(first.outage)
+            # Each earlier first outage has been paired with this one only if this is in the list too.
+            paired = done if first.outage in listed else {first.outage}
             seconds = {
                 id(single[0]): single
                 for single, outage in zip(singles, outages, strict=True)
-                if not (steady and outage in done)
+                if not (steady and outage in paired)
             }
             for pair in (each for single in seconds.values() for each in self._after(first, *single)):
                 if not (steady and pair.stages[-1] in known):

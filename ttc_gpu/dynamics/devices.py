@@ -1,7 +1,7 @@
 """The devices that a study runs on: the user's own models, or classical machines where events need them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -32,6 +32,7 @@ from ttc_gpu.text import naming
 MOST_WIDENINGS = 6
 AT_REST = 1e-5  # the most that a rate or an output may be off at the start, in per unit
 Key = tuple[int, str, bool]  # a device, the parameter that is its limit, and whether that is a ceiling
+Headroom = Callable[[str], float]  # as a share, by the limit's name
 
 
 def equipped(
@@ -39,12 +40,12 @@ def equipped(
     spec: DynamicsSpec,
     as_devices: bool = False,
     stacks: Stacks | None = None,
-    headroom: float = 0.0,
+    headroom: Headroom | None = None,
 ) -> tuple[Model, list[str]]:
     """The model with its devices, if it needs any, and what was corrected, widened or replaced.
 
-    `stacks` are the typical models of the generators that the study added. `headroom` is the share by which a
-    limit on the field or on Mvar that the case starts beyond is widened further.
+    `stacks` are the typical models of the generators that the study added. `headroom` widens further a limit
+    on the field or on Mvar that the case starts beyond.
     """
     grid, detailed = model.grid, spec.model == "detailed"
     if grid.detailed and spec.shaft == "psse":
@@ -83,14 +84,14 @@ def equipped(
     notices += record_notices(grid)
     notices += [f"Models are taken from {file}" for file in spec.model_files]
     placed = _placed(grid, records, models, notices)
-    placed, program = _widened(model, sites, placed + on_loads, base, notices, headroom)
+    placed, program, allowed = _widened(model, sites, placed + on_loads, base, notices, headroom)
     _require_rest(model, program, base)
     assert grid.detailed
     # ANDES gets the figures that we run on.
     ours = [_as_run(record, device) for record, device in zip(records, placed, strict=False)]
     grid = replace(grid, detailed=replace(grid.detailed, records=tuple(ours), tables={}, others=()))
     model = replace(model, grid=watching_formers(grid, placed), pickup=_pickup(sites, placed))
-    return replace(model, devices=tuned(model, program, base)), notices + of_loads
+    return replace(model, devices=replace(tuned(model, program, base), allowed=allowed)), notices + of_loads
 
 
 def _pickup(sites: Sites, placed: Sequence[Placed]) -> Floats | None:
@@ -146,8 +147,13 @@ def _slacks(model: Model, program: Program, base: Solution) -> dict[Key, float]:
 
 
 def _widened(
-    model: Model, sites: Sites, given: list[Placed], base: Solution, notices: list[str], headroom: float
-) -> tuple[list[Placed], Program]:
+    model: Model,
+    sites: Sites,
+    given: list[Placed],
+    base: Solution,
+    notices: list[str],
+    headroom: Headroom | None,
+) -> tuple[list[Placed], Program, tuple[tuple[str, float, float], ...]]:
     """Move each limit that the case itself starts beyond to the case's own value, by Newton's method."""
     placed, program = given, build_program(sites, given)
 
@@ -171,28 +177,29 @@ def _widened(
         slopes = {key: nudged.get(key, np.inf) - slack for key, slack in missed.items()}
         placed = moved({key: -missed[key] * nudges[key] / (slopes[key] or np.inf) for key in missed})
         program = build_program(sites, placed)
-    # Every transfer moves those a little, whereas a unit's MW can be held.
-    further = {
-        (n, name, True): np.sign(new.values[name] - value) * headroom * abs(new.values[name])
-        for n, (old, new) in enumerate(zip(given, placed, strict=True))
-        for name, value in old.values.items()
-        if headroom
-        and new.values[name] != value
-        and (new.model.role == "exciter" or name in ("QMAX", "QMIN"))
-    }
+    further, allowed = dict[Key, float](), []
+    for n, (old, new) in enumerate(zip(given, placed, strict=True)):
+        for name, value in old.values.items():
+            if (own := new.values[name]) == value:
+                continue
+            # Every transfer moves the field and the Mvar a little, whereas a unit's MW can be held.
+            label, moves = (
+                f"{name} of {sites.label(new)}",
+                new.model.role == "exciter" or name in ("QMAX", "QMIN"),
+            )
+            words = "the case's own value"
+            if share := headroom(label) if headroom and moves else 0.0:
+                further[n, name, True] = np.sign(own - value) * share * abs(own)
+                allowed.append((label, value, own))
+                own += further[n, name, True]
+                words += f" and the {100 * share:g}% that an existing violation may worsen"
+            notices.append(
+                f"The case starts beyond {label}, so that is widened from {value:g} to {own:.6g}, {words}"
+            )
     if further:
         placed = moved(further)
         program = build_program(sites, placed)
-    notices += [
-        f"The case starts beyond {name} of {sites.label(new)}, so that is widened from {value:g} to "
-        f"{new.values[name]:.6g}, the case's own value"
-        + f" and the {100 * headroom:g}% that an existing violation may worsen"
-        * ((n, name, True) in further)
-        for n, (old, new) in enumerate(zip(given, placed, strict=True))
-        for name, value in old.values.items()
-        if new.values[name] != value
-    ]
-    return placed, program
+    return placed, program, tuple(allowed)
 
 
 def _require_rest(model: Model, program: Program, base: Solution) -> None:

@@ -58,6 +58,8 @@ class DeviceSet:
     base_slack: Floats  # [limits]
     fastest_swing_hz: float  # an estimate of the fastest electromechanical mode
     only_for_losses: bool = False  # under the other faults the classical machines' own kernels serve
+    # Limits that the case starts beyond, and that have room to worsen: a name, the figure given, the case's
+    allowed: tuple[tuple[str, float, float], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

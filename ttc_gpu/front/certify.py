@@ -4,6 +4,7 @@ A search sits on the boundary and exploits every error of its engine, so each po
 float64 at a fine step, with a little to spare. One that misses is pulled towards a safer dispatch.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from ttc_gpu import search
 from ttc_gpu.arrays import Flags, Floats, Ints, put, take
 from ttc_gpu.engine import BackendSpec
 from ttc_gpu.front.loop import Found
-from ttc_gpu.front.panel import Panel, Ruling
+from ttc_gpu.front.panel import Panel, Ruling, alarm_notices
 from ttc_gpu.front.settings import CertifySpec, check_certify
 from ttc_gpu.security.evaluation import Evaluation
 from ttc_gpu.security.standing import SPARE_MARGIN
@@ -40,13 +41,19 @@ class Front:
 
 
 def recheck(
-    study: Study, evaluation: Evaluation, backend: BackendSpec, spec: CertifySpec
+    study: Study,
+    evaluation: Evaluation,
+    backend: BackendSpec,
+    spec: CertifySpec,
+    note: Callable[[list[str]], None] | None = None,
 ) -> tuple[Evaluation, Flags]:
     """Replace the rows called secure by their float64, fine-step results. Also returns which those were."""
     rows, checked = evaluation.secure, take(replace(evaluation, margins=None), np.arange(len(evaluation)))
     if rows.any():
         with Panel(study, backend, spec) as panel:
             put(checked, rows, panel.evaluate(evaluation.x[rows]))
+        if note:
+            note(alarm_notices(panel.alarms))
     return checked, rows
 
 

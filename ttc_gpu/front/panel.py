@@ -97,7 +97,9 @@ class Panel(ExitStack):
     def doubts(self, is_long: bool) -> Doubts:
         factor = self._spec.window_factor if is_long else 1
         if factor not in self._doubts:
-            self._doubts[factor] = self.enter_context(Doubts(self.study, self._fast, self._fine, factor))
+            self._doubts[factor] = self.enter_context(
+                Doubts(self.study, self._fast, self._fine, factor, self._spec.backoff_s)
+            )
         return self._doubts[factor]
 
     @property

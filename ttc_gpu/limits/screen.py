@@ -71,6 +71,9 @@ class Screen:
         between, met_mw = order[:0], np.inf
         while (limit_mw := self._limit_mw()) < met_mw:
             self._whole_list("at the limit", self._limit_mw, self._ruled, order)
+            if self._panel.alarms and not self._panel.reruns_all:  # the blocks before it are in doubt too
+                self._panel.reruns_all = True
+                continue
             if not np.isnan(met_mw := self._limit_mw()):
                 between, between_mw = self._near_misses(met_mw)
         margins = np.full(len(order), np.nan)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from ttc_gpu.config import RunConfig
 from ttc_gpu.engine import BackendSpec
-from ttc_gpu.front.panel import Panel, fine_backend
+from ttc_gpu.front.panel import Panel, alarm_notices, fine_backend
 from ttc_gpu.front.settings import CertifySpec
 from ttc_gpu.progress import progress
 from ttc_gpu.report.existing import existing_notices
@@ -17,8 +18,10 @@ from ttc_gpu.security.existing import Survey
 from ttc_gpu.security.long_run import LongRun
 from ttc_gpu.study.build import UNMOVED
 from ttc_gpu.study.existing import INTACT, Existing, Violation
+from ttc_gpu.study.settings import SystemSpec
 from ttc_gpu.study.study import Study
 
+System = TypeVar("System", bound=SystemSpec)
 Build = Callable[[RunConfig], Study]
 NONE_SURVIVED = (
     "The case's own dispatch survives no contingency of the list, so none is left out: a dispatch must "
@@ -40,8 +43,31 @@ def allowing(config: RunConfig, study: Study, build: Build) -> Study:
         faults, existing = study.model.faults, replace(existing, left_out=())
     study = replace(study, model=replace(study.model, faults=faults), existing=existing)
     # A flowgate may have lost its outage.
-    notices = (*study.notices, *existing_notices(existing), *study.criteria.notices(study))
+    notices = (
+        *study.notices,
+        *existing_notices(existing),
+        *alarm_notices(existing.alarms),
+        *study.criteria.notices(study),
+    )
     return replace(study, notices=tuple(dict.fromkeys(notices)))
+
+
+def as_given(system: System) -> System:
+    """With no more load, and nothing from the study's own plants."""
+    return replace(
+        system, load=1.0, plants={name: replace(each, output=0.0) for name, each in system.plants.items()}
+    )
+
+
+def _started_beyond(study: Study) -> list[Violation]:
+    found = []
+    for name, given, own in study.model.devices.allowed if study.model.devices else ():
+        margin, size = (
+            -abs(own - given) / max(abs(own), abs(given)),
+            f"{own:.4g}, where the limit is {given:g}",
+        )
+        found.append(Violation(INTACT, "device limit", name, ("start", name), margin, margin, size))
+    return found
 
 
 def existing_of(config: RunConfig, study: Study, build: Build) -> Existing:
@@ -50,15 +76,14 @@ def existing_of(config: RunConfig, study: Study, build: Build) -> Existing:
     `build` makes the like of `study` from another config.
     """
     system, backend = config.system, config.backend.on_cpu()
-    plants = {name: replace(plant, output=0.0) for name, plant in system.plants.items()}
-    if (as_given := replace(system, load=1.0, plants=plants)) != system:
-        study = build(replace(config, system=as_given))
+    if not (is_of_this_case := as_given(system) == system):
+        study = build(replace(config, system=as_given(system)))
     # A transfer starts at the case anyway, and its margin to the nose is measured along its own path.
     own = study if study.controls[0].path else replace(study, controls=(UNMOVED,))
-    survey, exact = _surveyed(own, backend, config.certify)
+    survey, exact, alarms = _surveyed(own, backend, config.certify)
     fine = fine_backend(backend, config.certify)
     spec, left_out = system.existing, {each.contingency for each in survey.left_out}
-    exact = [each for each in exact if each.contingency not in left_out]
+    exact = [*_started_beyond(study), *(each for each in exact if each.contingency not in left_out)]
     with Evaluator(study, backend) as evaluator:
         both = _with_factors(evaluator, [*exact, *survey.violations], spec.cutoff)
     return Existing(
@@ -66,12 +91,13 @@ def existing_of(config: RunConfig, study: Study, build: Build) -> Existing:
         *(spec.tolerance, spec.damping, spec.cutoff),
         rough=tuple(both[len(exact) :]),
         fine_step_s=max(fine.step_s, config.certify.andes_step_s),
-        is_of_this_case=as_given == system,
+        is_of_this_case=is_of_this_case,
+        alarms=alarms,
     )
 
 
-def _surveyed(study: Study, backend: BackendSpec, spec: CertifySpec) -> tuple[Survey, list[Violation]]:
-    """By every judge of certification, and what float64 alone has found of the study as it is."""
+def _surveyed(study: Study, backend: BackendSpec, spec: CertifySpec) -> tuple[Survey, list[Violation], int]:
+    """By every judge of certification, and what float64 alone has found; also Panel.alarms."""
     survey, faults = Survey(), np.arange(len(study.model.faults))
     has_long_run = spec.window_factor > 1 and not study.model.steady
     with Panel(study, backend, replace(spec, window_factor=1)) as panel, Panel(study, backend, spec) as later:
@@ -86,7 +112,7 @@ def _surveyed(study: Study, backend: BackendSpec, spec: CertifySpec) -> tuple[Su
             exact = survey.violations
             for judge in panel.stricter:
                 survey.add(judge, np.union1d(faults, [0]))
-            return survey, exact
+            return survey, exact, 0
         faults = np.union1d(faults, [0])  # the first speaks for the checks before the fault
         survey.forget({study.fault_names[n] for n in faults})
         with progress("Running the doubtful ones again", (4 + 2 * has_long_run) * len(faults)) as advance:
@@ -99,7 +125,7 @@ def _surveyed(study: Study, backend: BackendSpec, spec: CertifySpec) -> tuple[Su
             if has_long_run:
                 with LongRun(study, backend, spec.window_factor) as long_run:
                     survey.add(long_run, faults, True, advance)
-    return survey, exact
+    return survey, exact, later.alarms
 
 
 def _with_factors(evaluator: Evaluator, violations: list[Violation], cutoff: float) -> list[Violation]:

@@ -14,6 +14,7 @@ from ttc_gpu.study.study import Study
 SEARCHES = ("optimize", "limits", "scenarios", "compare", "sensitivity")
 # Measured on ACTIVSg2000 and ACTIVSg10k: a thread's kernels, and its share of the rows in work
 BYTES_A_BUS, BYTES_A_BUS_WITH_DEVICES = 15_000, 25_000
+LIBRARY_BYTES, LISTED_BYTES = 150e6, 10_000  # of those loaded later, for figures; of a contingency
 DENSE_BYTES = 160  # for each pair of buses, in one row of the Torch engines
 ROW_BYTES, CONTROL_BYTES = 160, 8  # of an evaluation
 SCANNED_BYTES = 300  # of a contingency at a point of a transfer
@@ -43,6 +44,7 @@ def needs(config: RunConfig, study: Study) -> dict[str, float]:
     found: dict[str, float] = {
         f"{threads} threads on {buses:,} buses; lower backend.threads": threads * buses * each
     }
+    found[f"the libraries, and a list of {faults:,}; cut it"] = LIBRARY_BYTES + faults * LISTED_BYTES
     if config.backend.name in ("torch", "triton") and config.backend.device == "cpu":
         found[f"the dense matrices of backend={config.backend.name}; use backend=cpu"] = (
             DENSE_BYTES * buses**2

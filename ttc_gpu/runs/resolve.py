@@ -1,20 +1,21 @@
 """The study that a config describes."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from ttc_gpu.config import RunConfig
 from ttc_gpu.config.paths import DATA, find_case
 from ttc_gpu.criteria.steady_only import unchecked_notices
 from ttc_gpu.dynamics.case import read_case, read_network
+from ttc_gpu.dynamics.devices import Headroom
 from ttc_gpu.engine.settings import check_steps
 from ttc_gpu.errors import InputError
 from ttc_gpu.front.andes_check import detailed_models
 from ttc_gpu.front.settings import check_certify
 from ttc_gpu.grid import Grid
 from ttc_gpu.inspection.stored_solution import AT_LIMITS, solved_at_limits
-from ttc_gpu.runs.existing import with_existing
+from ttc_gpu.runs.existing import as_given, with_existing
 from ttc_gpu.runs.memory import require_memory
 from ttc_gpu.runs.steady_settings import for_power_flows, unread_notices
 from ttc_gpu.security.columns import RESULT_COLUMNS
@@ -63,6 +64,24 @@ def study_of(config: RunConfig, *, searched: bool = True, for_curves: bool = Fal
     return with_existing(config, build(config), build)
 
 
+def _headroom(config: RunConfig) -> Headroom | None:
+    """Only a limit that the case's own files start beyond is an existing violation."""
+    system = config.system
+    if config.existing_violations != "allow" or config.model != "detailed":
+        return None
+    if as_given(system) == system:
+        return lambda _: system.existing.tolerance
+
+    @cache
+    def own() -> set[str]:
+        devices = strict_study(
+            replace(config, system=as_given(system)), searched=False, for_curves=True
+        ).model.devices
+        return {name for name, _, _ in devices.allowed} if devices else set()
+
+    return lambda name: system.existing.tolerance * (name in own())
+
+
 def strict_study(config: RunConfig, *, searched: bool = True, for_curves: bool = False) -> Study:
     """With no existing violation allowed."""
     check_certify(config.certify)
@@ -79,7 +98,7 @@ def strict_study(config: RunConfig, *, searched: bool = True, for_curves: bool =
         config,
         searched=searched,
         for_curves=for_curves,
-        allows_existing=config.existing_violations == "allow",
+        headroom=_headroom(config),
     )
     study = replace(study, notices=(*study.notices, *switched))
     if study.model.steady:

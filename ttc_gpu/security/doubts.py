@@ -28,25 +28,27 @@ ALARM = 0.5  # an audit that float64 finds under this clearance has its dispatch
 FEWEST_FAULTS = 5  # a shorter list is run again whole
 
 
-def harder(study: Study) -> Study:
+def harder(study: Study, backoff_s: float) -> Study:
     stricter = with_higher_threshold(with_spare(study, STRICTER_PU), STRICTER_PU)
-    return stricter.with_longer_faults(LONGER_S)
+    return stricter.with_longer_faults(backoff_s + LONGER_S)
 
 
 class Doubts(ExitStack):
     """Over `window_factor` windows. Use it in a `with` block."""
 
-    def __init__(self, study: Study, fast: BackendSpec, fine: BackendSpec, window_factor: float) -> None:
+    def __init__(
+        self, study: Study, fast: BackendSpec, fine: BackendSpec, window_factor: float, backoff_s: float = 0.0
+    ) -> None:
         super().__init__()
         self._study, self._fast, self._fine, self._factor = study, fast, fine, window_factor
-        self.alarms = 0
+        self._backoff_s, self.alarms = backoff_s, 0
 
     def __enter__(self) -> Self:
         return self
 
     @cached_property
     def _harder(self) -> Evaluator:
-        return self.enter_context(LongRun(harder(self._study), self._fast, self._factor))
+        return self.enter_context(LongRun(harder(self._study, self._backoff_s), self._fast, self._factor))
 
     @cached_property
     def _auditor(self) -> Evaluator:

@@ -10,7 +10,7 @@ from ttc_gpu.contingency.build import build_contingencies
 from ttc_gpu.contingency.losses import loss_notices
 from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.dynamics.capability import capability_of
-from ttc_gpu.dynamics.devices import equipped
+from ttc_gpu.dynamics.devices import Headroom, equipped
 from ttc_gpu.dynamics.inverters import FOLLOWING, FORMING
 from ttc_gpu.dynamics.settings import DynamicsSpec
 from ttc_gpu.engine import Excitation, Fault, Model
@@ -48,7 +48,7 @@ def build_study(
     *,
     searched: bool = True,
     for_curves: bool = False,
-    allows_existing: bool = False,
+    headroom: Headroom | None = None,
 ) -> Study:
     """A study that is not `searched` has only the controls and the corridors that it names.
 
@@ -99,7 +99,7 @@ def build_study(
         dynamics,
         for_curves,
         limits,
-        system.existing.tolerance * allows_existing,
+        headroom,
     )
     with naming(system.case):
         base = solve_base_case(model.grid, limits.switching)
@@ -173,7 +173,7 @@ def build_model(
     dynamics: DynamicsSpec,
     as_devices: bool = False,
     limits: Limits | None = None,
-    headroom: float = 0.0,
+    headroom: Headroom | None = None,
 ) -> tuple[Model, list[str]]:
     """What an engine runs, and every notice of it. `as_devices` gives classical machines all their curves."""
     whole = with_plants(grid, system)

@@ -27,7 +27,11 @@ def excluding(
     with naming("system.exclude.buses"):
         buses = sorted({grid.bus(name) for name in spec.buses})
     lists = {
-        "NOT studied: ": [fault.name for fault in faults if fault.name in dropped],
+        "NOT studied: ": [
+            fault.name + f" (and the same outage as {', '.join(fault.aliases)})" * bool(fault.aliases)
+            for fault in faults
+            if fault.name in dropped
+        ],
         "NOT checked: the rating of branch ": [*map(grid.branch_name, branches)],
         "NOT checked: the voltage and Mvar at bus ": [grid.buses.ids[bus] for bus in buses],
     }

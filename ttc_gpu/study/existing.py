@@ -47,6 +47,7 @@ class Existing:
     fine_step_s: float = inf
     has_spare: bool = False
     is_of_this_case: bool = False  # the study adds no load or plant to the case that was surveyed
+    alarms: int = 0  # audits of float32 that failed in the survey
 
     def allowed(self, spec: BackendSpec | None) -> tuple[Violation, ...]:
         is_coarse = spec is not None and (spec.dtype != "float64" or spec.step_s > self.fine_step_s)

@@ -70,7 +70,7 @@ def _score(job: Job, evaluator: Evaluator, x: Floats) -> pd.DataFrame:
     evaluation = evaluator.evaluate(x)
     if not config.recheck or engine == "andes":
         return checked_table(study, evaluation, engine)
-    evaluation, rechecked = recheck(study, evaluation, config.backend, config.certify)
+    evaluation, rechecked = recheck(study, evaluation, config.backend, config.certify, job.note)
     table = checked_table(study, evaluation, engine)
     add_recheck(table, rechecked)
     return table

@@ -26,7 +26,7 @@ def draw_samples(job: Job, study: Study) -> Evaluation:
         job.screen.progress("Sampling"),
     ):
         samples = evaluator.evaluate(evaluator.sample(config.samples, config.seed))
-        return recheck(study, samples, config.backend, config.certify)[0]
+        return recheck(study, samples, config.backend, config.certify, job.note)[0]
 
 
 def run(job: Job) -> Result:

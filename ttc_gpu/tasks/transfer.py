@@ -93,7 +93,18 @@ def _if_allowed(job: Job) -> dict[str, Any] | None:
     with Evaluator(study, job.evaluators[0].engine.spec) as evaluator:
         limit = find_limit(job, transfer, evaluator)
     figures = figures_of(job, limit)
-    return {key: figures[key] for key in ("incremental_mw", "ttc_mw", "atc_mw", "limited_by", "quoted_with")}
+    if figures["screen"] and figures["incremental_mw"] is not None:
+        unrun, count = (figures["screen"][key] for key in ("not_run_between", "contingencies"))
+        job.note(
+            [
+                f"The figure that allow would give is screened: {unrun:,} of {count:,} contingencies "
+                "were run at zero and there, but NOT between"
+            ]
+        )
+    return {
+        key: figures[key]
+        for key in ("screen", "incremental_mw", "ttc_mw", "atc_mw", "limited_by", "quoted_with")
+    }
 
 
 def _write_page(job: Job, limit: TransferLimit, found: dict[str, Any], tables: dict[str, Any]) -> None:

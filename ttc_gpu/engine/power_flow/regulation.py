@@ -20,6 +20,9 @@ STIFFNESS = 1e5  # K
 ITERATIONS = 40
 NEAR_PU = 0.05  # limits are looked at once the mismatches add up to less
 BEYOND_PU = 1e-7  # of Mvar or of voltage, before a plant changes over
+# Plants that sit at both a limit and their set point can change over in turn for ever. So from this iteration
+# on, one leaves its limit only if that is wrong by more than this.
+STICKS_FROM, STICKS_WITHIN_PU = 20, 1e-4
 OFF_SET_POINT_PU = 1e-4  # a start this far from a set point begins at the limit
 
 

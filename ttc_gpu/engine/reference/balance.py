@@ -8,6 +8,8 @@ from ttc_gpu.engine.power_flow.regulation import (
     ITERATIONS,
     NEAR_PU,
     OFF_SET_POINT_PU,
+    STICKS_FROM,
+    STICKS_WITHIN_PU,
     STIFFNESS,
     Balance,
     Regulation,
@@ -45,6 +47,7 @@ def balance(
         s = network + drawn
         output, missing_p = s.imag - own["q_set"], has_p * (own["p_set"] - s.real)
         changed = torch.zeros_like(mode[:, 0], dtype=torch.bool)
+        within = BEYOND_PU if iteration < STICKS_FROM else STICKS_WITHIN_PU
         for again in (False, True):
             free, end = mode == 0, torch.where(mode > 0, high, low)
             free_weight = (free * weight) @ together
@@ -53,7 +56,7 @@ def balance(
             mismatch = (missing_p.abs() + missing_q.abs() + free * error.abs()).sum(dim=1)
             if not again:
                 reached = (output > high + BEYOND_PU).double() - (output < low - BEYOND_PU).double()
-                leaves = (mode * torch.where(free_weight > 0, share - end, error) < -BEYOND_PU) & ~fixed
+                leaves = (mode * torch.where(free_weight > 0, share - end, error) < -within) & ~fixed
                 now = torch.where(
                     (mismatch < NEAR_PU)[:, None], torch.where(free, reached, mode * ~leaves), mode
                 )

@@ -2,7 +2,15 @@
 
 from dataclasses import replace
 
-from ttc_gpu.engine.power_flow.regulation import BEYOND_PU, ITERATIONS, NEAR_PU, OFF_SET_POINT_PU, STIFFNESS
+from ttc_gpu.engine.power_flow.regulation import (
+    BEYOND_PU,
+    ITERATIONS,
+    NEAR_PU,
+    OFF_SET_POINT_PU,
+    STICKS_FROM,
+    STICKS_WITHIN_PU,
+    STIFFNESS,
+)
 from ttc_gpu.engine.simd.kernel import Kernel
 from ttc_gpu.engine.simd.lanes import F64, I64, Complex, Value, maximum, where
 from ttc_gpu.engine.simd.pattern import Sizes
@@ -102,7 +110,7 @@ class Regulated(Newton):
             self.step[bus], second=kept * self.step[bus].second + gain * self.error(plant)
         )
 
-    def switch(self, near: Value) -> Value:
+    def switch(self, near: Value, within: Value) -> Value:
         """Returns the lanes in which a plant reached a limit, or left one."""
         changed = self.k.variable(near & ~near)
         for plant in self.k.range(self.plants):
@@ -110,7 +118,7 @@ class Regulated(Newton):
             reached = (output > high + BEYOND_PU).to(F64) - (output < low - BEYOND_PU).to(F64)
             led = self.group[self.target[plant]].second > 0
             pressure = mode * where(led, self.share(plant) - where(mode > 0, high, low), self.error(plant))
-            leaves = (pressure < -BEYOND_PU) & (high - low >= BEYOND_PU)
+            leaves = (pressure < -within) & (high - low >= BEYOND_PU)
             self.mode[plant] = now = where(
                 near, where(abs(mode) < 1, reached, where(leaves, mode * 0, mode)), mode
             )
@@ -131,10 +139,11 @@ def balance_kernel(sizes: Sizes, plants: int, lanes: int) -> Kernel:
         )
         for iteration in k.range(ITERATIONS + 1):
             mismatch, changed = k.variable(k.full(0)), k.variable(k.full(0) > 0)
+            within = where(iteration < STICKS_FROM, k.full(BEYOND_PU), STICKS_WITHIN_PU)
             for again in k.range(2):
                 mismatch.value = newton.linearise()
                 k.stop_if(again > 0)
-                changed.value = newton.switch(mismatch.value < NEAR_PU)
+                changed.value = newton.switch(mismatch.value < NEAR_PU, within)
                 k.stop_if(~changed.value.any())
             converged.value = (mismatch.value < tolerance) & ~changed.value
             active = ~converged.value & (mismatch.value < DIVERGED_PU)
