@@ -16,6 +16,7 @@ from ttc_gpu.runs.result import Result
 from ttc_gpu.security.long_run import LongRun
 from ttc_gpu.security.standing import standing_of
 
+WIDE = 5  # bounds, beyond which a margin's error does not matter
 DISPATCHES = 20  # of the front, and as many of the search's others
 
 
@@ -48,7 +49,7 @@ def run(job: Job) -> Result:
                     "misjudged": int(misjudged.sum()),
                     "clear_but_failing": int((is_clear & (exact < 0)).sum()),
                     "largest_error_of_bound": float(
-                        (np.minimum(clearance, 2) - exact)[is_clear].max(initial=0)
+                        (np.minimum(rough, WIDE) - exact)[is_clear].max(initial=0)
                     ),
                 }
             )

@@ -19,7 +19,7 @@ from ttc_gpu.errors import InputError
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.admittance import cut_off_buses
 from ttc_gpu.runs.job import Job
-from ttc_gpu.runs.resolve import grid_of
+from ttc_gpu.runs.resolve import grid_of, with_case
 from ttc_gpu.runs.result import Result
 from ttc_gpu.study.flows import Meters
 
@@ -99,7 +99,7 @@ class _Peer:
 
 
 def run(job: Job) -> Result:
-    grid = plain_grid(grid_of(job.config))
+    grid = plain_grid(grid_of(with_case(job.config)))
     base, every = solve_base_case(grid), np.arange(len(grid.branches))
     outages = np.array([n for n in every.tolist() if not len(cut_off_buses(grid, [n]))], dtype=np.int64)
     if not len(outages):

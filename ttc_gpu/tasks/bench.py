@@ -7,7 +7,7 @@ from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.result import Result
 from ttc_gpu.tasks import run_task
 
-READS = ()
+READS = ("case",)
 SUITES = (
     "engines",
     "commands",
@@ -33,6 +33,8 @@ def run(job: Job) -> Result:
         raise InputError(
             f"bench: unknown suite {suite!r}{nearest(suite, SUITES)}. Choose from {', '.join(SUITES)}"
         )
+    if job.config.case is not None and suite != "outages":
+        raise InputError(f"case: bench={suite} does not read it; give system=")
     if job.config.model == "steady" and suite in OF_SWINGS:
         raise InputError(f"bench: the suite {suite} measures swings, and model=steady runs none")
     measure = import_module(f"ttc_gpu.bench.{MODULES.get(suite, suite)}").run
