@@ -107,6 +107,11 @@ def transfer_words(found: dict[str, Any]) -> list[str]:
             f"Only the scan's coarser steps fail there: float64 still passes at {past_mw:,.1f} MW, so the "
             "limit errs on the safe side."
         )
+    if screen := found.get("screen"):
+        lines.append(
+            f"The list was screened: the further limits and the margins are of {len(screen['scanned']):,} "
+            "contingencies, and one of the rest may fail sooner than those show."
+        )
     if others:
         lines.append(f"As much at its limit: {listed([cause_words(each) for each in others], 5)}.")
     lines.append(

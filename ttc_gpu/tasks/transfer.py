@@ -62,6 +62,8 @@ def run(job: Job) -> Result:
     for name, table in tables.items():
         job.write_table(f"{name}.csv", table)
     heading = f"From {transfer.source} to {transfer.sink}\n{title(study)}"
+    if followed is not None:
+        heading += f"\nThese curves are of the {len(followed):,} contingencies that were scanned"
     drawn_mw = np.nan if found["incremental_mw"] is None else found["incremental_mw"]
     job.write_figure("transfer", lambda: margins_figure(heading, tables["margins"], drawn_mw))
     found["nose"], tables["pv"] = write_pv(job, study, heading, drawn_mw, followed)
