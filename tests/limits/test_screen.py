@@ -133,3 +133,14 @@ def test_a_job_that_cannot_fit_is_refused_before_it_starts(monkeypatch, capsys):
     monkeypatch.setattr(Evaluator, "evaluate", None)
     assert main(["evaluations=20000000", "out=a"]) == 2
     assert "1.0 GB is free. Most is for the search's history" in capsys.readouterr().err
+
+
+def test_an_outage_that_solves_on_both_sides_of_a_transfer_solves_between():
+    """Newton alone fails from 9 to 160 MW, where it sends one plant too many to its Mvar limit."""
+    way = ["system=wecc179", "source=[117,137,139,143,147,148]", "sink=[8,10,12,14,17,102]"]
+    study = transfer_of(load_config(["task=transfer", *way, "fault=[59-60]", "model=steady"])).study
+    mw = np.linspace(0, 200, 21)[:, None]
+    with Evaluator(study, ttc_gpu.engine.BackendSpec("cpu")) as own:
+        outage = own.examine(mw, np.zeros(21, dtype=int))[2].outage
+    rises = np.diff(outage.vm.min(axis=1))
+    assert outage.converged.all() and ((rises > 0) & (rises < 0.002)).all()

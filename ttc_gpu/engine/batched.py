@@ -13,6 +13,7 @@ from ttc_gpu.engine.network.admittance import Network, Schedule
 from ttc_gpu.engine.power_flow.governors import off_a_dead_slack
 from ttc_gpu.engine.power_flow.initial_guess import best_root, refuse_collapsed
 from ttc_gpu.engine.power_flow.regulation import Balance, Regulation, needs_regulation, passes_mvar_limit
+from ttc_gpu.engine.power_flow.tightening import with_second_try
 from ttc_gpu.engine.power_flow.zip_loads import less_varying
 from ttc_gpu.engine.repeats import Repeats
 from ttc_gpu.engine.settings import BackendSpec, check_steps
@@ -106,7 +107,8 @@ class BatchedEngine(Engine):
 
     def _outage(self, cases: Cases, intact: Solution) -> Solution:
         def solve(rows: Any, more_losses: Floats | None) -> Solution:
-            return self._balanced(*self.regulation.outage(take(cases, rows), take(intact, rows), more_losses))
+            after, problem = self.regulation.outage(take(cases, rows), take(intact, rows), more_losses)
+            return less_varying(self.model.grid, after, with_second_try(self.balance, problem))
 
         is_dead, load = self.regulation.without_slack[cases.fault], self.regulation.slack_load(cases)
         return off_a_dead_slack(self.model.grid, is_dead, solve, load)
