@@ -269,8 +269,17 @@ class Evaluator:
         return Prefault(x, cases, flow.intact, flows_mw, self.checks.steady(x, cases, flow)), flow
 
     def steady_margins(self, x: Floats, fault: Ints) -> Floats:
-        """Of each dispatch under its own fault, with no transient run."""
-        return self._in_chunks(lambda rows: self._before(x[rows], fault[rows]).margins, np.arange(len(x)))
+        return self.steady_pairs(x, fault)[1]
+
+    def steady_pairs(self, x: Floats, fault: Ints) -> tuple[Floats, Floats]:
+        """The corridor flows and the margins of each dispatch under its own fault, with no transient run."""
+
+        def work(rows: Ints) -> Floats:
+            prefault = self._before(x[rows], fault[rows])
+            return np.hstack([prefault.flows_mw, prefault.margins])
+
+        both, corridors = self._in_chunks(work, np.arange(len(x))), len(self.study.corridors)
+        return both[:, :corridors], both[:, corridors:]
 
     def judge_chunk(self, x: Floats, fault: Ints) -> Evaluation:
         """As `evaluate_pairs` with the margins, for the `work` of `over_pairs`."""
