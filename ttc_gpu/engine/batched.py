@@ -58,7 +58,7 @@ class BatchedEngine(Engine):
 
     @abstractmethod
     def solve(self, cases: Cases, vm: Floats, va: Floats) -> PowerFlow:
-        """Newton from the voltages [N], then again from its result with the fault's branches open."""
+        """Newton from the voltages [N] and the rows' set points, then on with the fault's branches open."""
 
     @abstractmethod
     def swing(self, start: Start, fault: Ints, samples: Floats | None = None) -> Swing:
@@ -101,7 +101,7 @@ class BatchedEngine(Engine):
     def _once_each(self, cases: Cases, vm: Floats, va: Floats) -> Solution:
         def solve(rows: Any) -> Solution:
             own = take(cases, rows)
-            return self._balanced(own, self.regulation.intact(own, vm, va))
+            return self._balanced(own, self.regulation.intact(own, self.regulation.warm_start(own, vm), va))
 
         return self._intact_flows(solve, *cases.dispatch)
 
@@ -141,7 +141,8 @@ class BatchedEngine(Engine):
 
     def intact_flow(self, cases: Cases, near: Solution | None = None) -> Solution:
         """Before the fault only, and from the voltages of `near`, row for row, if that is given."""
-        vm, va = self._warm_start if near is None else (near.vm, near.va)
+        vm, va = self._warm_start
+        vm, va = (self.regulation.warm_start(cases, vm), va) if near is None else (near.vm, near.va)
         return self._balanced(cases, self.regulation.intact(cases, vm, va))
 
     @cached_property

@@ -131,6 +131,8 @@ class Cases:
     zip_loads: Complexes | None = (
         None  # [B, 2, N]: those two parts themselves, once a contingency has changed them
     )
+    # [B, N]: the voltage set point of each bus that some plant regulates. None: the case's own
+    v_set: Floats | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.fault)
@@ -146,6 +148,7 @@ class Cases:
             self.held_q,
             self.load_scale,
             self.zip_loads,
+            self.v_set,
         )
 
     @classmethod

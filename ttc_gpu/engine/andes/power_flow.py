@@ -9,6 +9,7 @@ from ttc_gpu.arrays import Complexes, Floats, join, take
 from ttc_gpu.engine.andes.branches import add_branch, add_buses, add_shunt, add_spare
 from ttc_gpu.engine.andes.session import System, empty_system
 from ttc_gpu.engine.contingency import Fault
+from ttc_gpu.engine.network.admittance import scheduled_voltages
 from ttc_gpu.engine.power_flow.governors import governor_response
 from ttc_gpu.engine.power_flow.initial_guess import best_root, refuse_collapsed
 from ttc_gpu.engine.power_flow.regulation import needs_regulation, passes_mvar_limit
@@ -34,7 +35,7 @@ class PowerFlowSolver:
 
     def __init__(self, model: Model, quick: bool = False) -> None:
         self._model, self._regulated = model, needs_regulation(model)
-        grid, generators = model.grid, model.grid.generators
+        grid = model.grid
         system = self._system = empty_system(grid, () if quick else None)
         add_buses(system, grid, grid.buses.vm, grid.buses.va)
         for bus, shunt in enumerate(grid.buses.shunt):
@@ -43,15 +44,15 @@ class PowerFlowSolver:
         self._opens = [add_branch(system, grid, branch) for branch in range(len(grid.branches))]
         closing = sorted({branch for fault in model.faults for branch in fault.close})
         self._closes = {branch: add_spare(system, grid, branch) for branch in closing}
+        self._v_set = scheduled_voltages(grid)
         for bus in map(int, np.flatnonzero(grid.holds_voltage)):
-            v_set = generators.v_set[generators.regulates & (generators.bus == bus)][0]
+            v_set = self._v_set[bus]
             if bus == grid.slack:
                 system.add("Slack", bus=bus, v0=v_set, a0=grid.buses.va[bus])
             else:
                 system.add("PV", bus=bus, v0=v_set)
         system.setup()
         self._shunts, self._held = grid.buses.shunt, np.zeros(len(grid.buses), dtype=bool)
-        self._slack_pu = float(system.Slack.v0.v[0])
         # linsolve: no ordering is kept from one row to the next
         noise = 1e-13 / np.hypot(grid.branches.r, grid.branches.x).min()  # of very short branches
         system.PFlow.config.update(tol=max(TOLERANCE_PU, noise), report=0, linsolve=1)
@@ -119,16 +120,15 @@ class PowerFlowSolver:
             case, load_p=case.load_p + excess.real, load_q=case.load_q + excess.imag, held_q=held_q
         )
         # ANDES's slack always holds a voltage. Where ours has let go, it must need our Mvar at our voltage.
-        lets_go = abs(ours.vm[0, grid.slack] - self._slack_pu) > AGREEMENT_PU / 10
-        self._system.Slack.v0.v[0] = ours.vm[0, grid.slack] if lets_go else self._slack_pu
-        try:
-            own = self._solve(settled, ours.vm[0], ours.va[0])
-        finally:
-            self._system.Slack.v0.v[0] = self._slack_pu
+        lets_go = abs(ours.vm[0] - self._set_points(case))[grid.slack] > AGREEMENT_PU / 10
+        own = self._solve(replace(settled, v_set=ours.vm) if lets_go else settled, ours.vm[0], ours.va[0])
         if lets_go:
             own.converged[:] &= abs(own.q + excess.imag - ours.q)[0, grid.slack] < SLACK_MVAR_PU
         own.converged[:] &= np.abs(own.vm - ours.vm).max() < AGREEMENT_PU
         return replace(own, p=own.p + excess.real, q=own.q + excess.imag)
+
+    def _set_points(self, case: Cases) -> Floats:
+        return self._v_set if case.v_set is None else case.v_set[0]
 
     def _switch(self, fault: Fault, closed: bool) -> None:
         self._shunts = self._model.grid.buses.shunt.astype(complex)
@@ -148,7 +148,8 @@ class PowerFlowSolver:
         p = np.bincount(generators.bus, case.gen_p[0] * fixed, count) - case.load_p[0]
         q = np.bincount(generators.bus, np.where(fixed, generators.q, 0.0), count) - case.load_q[0]
         scheduled = np.bincount(generators.bus, case.gen_p[0] * ~fixed, count)
-        if not np.isfinite([p, q, scheduled, case.shunt_b[0]]).all():
+        v_set = self._set_points(case)
+        if not np.isfinite([p, q, scheduled, case.shunt_b[0], v_set]).all():
             return unsolved(grid, 1)
 
         held = np.zeros(count, dtype=bool)
@@ -164,9 +165,9 @@ class PowerFlowSolver:
         system.Shunt.g.v[:count] = self._shunts.real
         system.Shunt.b.v[:count] = self._shunts.imag + case.shunt_b[0]
         system.Bus.v0.v[:], system.Bus.a0.v[:] = vm, va
-        system.Slack.p0.v[:] = scheduled[grid.slack]
+        system.Slack.p0.v[:], system.Slack.v0.v[:] = scheduled[grid.slack], v_set[grid.slack]
         if len(regulated):
-            system.PV.p0.v[:] = scheduled[regulated]
+            system.PV.p0.v[:], system.PV.v0.v[:] = scheduled[regulated], v_set[regulated]
         # ANDES reads the last solution while it initialises, so leave it none.
         system.dae.y[:] = 0
         system.Bus.v.v[:], system.Bus.a.v[:] = vm, va

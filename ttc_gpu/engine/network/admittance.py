@@ -91,6 +91,13 @@ class BusTotals:
         return totals
 
 
+def scheduled_voltages(grid: Grid) -> Floats:
+    """[N]: the set point of each bus that is regulated, and the stored voltage of the others."""
+    generators, vm = grid.generators, np.array(grid.buses.vm)
+    vm[generators.regulated_bus[generators.regulates]] = generators.v_set[generators.regulates]
+    return vm
+
+
 class Schedule:
     """What a power flow holds fixed at each bus, and the voltages that the case starts from."""
 
@@ -101,8 +108,11 @@ class Schedule:
         self.fixes_p = np.arange(len(grid.buses)) != grid.slack
         self.fixes_q = ~grid.holds_voltage
         self._q_or_nan = np.where(self.fixes_q, self.fixed_q, np.nan)
-        self.vm, self.va = np.array(grid.buses.vm), np.array(grid.buses.va)
-        self.vm[generators.regulated_bus[generators.regulates]] = generators.v_set[generators.regulates]
+        self.vm, self.va = scheduled_voltages(grid), np.array(grid.buses.va)
+
+    def at_set_points(self, cases: Cases, vm: Floats) -> Floats:
+        """Where plain Newton starts, and so what it holds: `vm` [N], or [B, N] with each row's set points."""
+        return vm if cases.v_set is None else np.where(self.fixes_q, vm, cases.v_set)
 
     def injections(self, cases: Cases) -> tuple[Floats, Floats]:
         """Q is NaN at a bus that holds its voltage."""

@@ -40,6 +40,7 @@ class Balance:
     q_high: Floats
     vm: Floats  # where Newton starts
     va: Floats
+    v_set: Floats | None = None  # by regulated bus, as in Cases
 
 
 def needs_regulation(model: Model) -> bool:
@@ -87,6 +88,19 @@ class Regulation:
         self._serves_slack = np.array(
             [grid.slack not in (*f.trip_loads, *f.dead_buses) for f in model.faults]
         )
+
+    def warm_start(self, cases: Cases, vm: Floats) -> Floats:
+        """From the case's own voltages [N] to where Newton starts under each row's set points.
+
+        A start that is off its set point puts a plant at its limit. So a regulated bus moves to the new set
+        point, unless it fell short of the case's and the new one lies on the same side.
+        """
+        if cases.v_set is None:
+            return vm
+        error = self._schedule.vm - vm
+        is_limited = (np.abs(error) > OFF_SET_POINT_PU) & (error * (cases.v_set - vm) > 0)
+        is_regulated = np.bincount(self.target, self.weight, len(vm)) > 0
+        return np.where(is_regulated & ~is_limited, cases.v_set, vm)
 
     def slack_load(self, cases: Cases, constant_only: bool = False) -> Floats:
         """[B]: at 1 pu, after the outage."""
@@ -159,4 +173,5 @@ class Regulation:
             high,
             np.broadcast_to(vm, shape),
             np.broadcast_to(va, shape),
+            cases.v_set,
         )

@@ -21,10 +21,10 @@ def balance(
     y: Tensor, problem: Balance, regulation: Regulation, slack: int, tolerance: float
 ) -> tuple[Tensor, ...]:
     """`y` [B, N, N] holds the shunts. Returns converged [B], and vm, va, p, q [B, N]."""
-    own = {name: torch.tensor(array, device=y.device) for name, array in vars(problem).items()}
-    target, v_set, alone = (
-        torch.tensor(a, device=y.device) for a in (regulation.target, regulation.v_set, regulation.alone)
-    )
+    by_plant = regulation.v_set if problem.v_set is None else problem.v_set[:, regulation.target]
+    arrays = vars(problem) | {"v_set": by_plant, "target": regulation.target, "alone": regulation.alone}
+    own = {name: torch.tensor(array, device=y.device) for name, array in arrays.items()}
+    target, v_set, alone = own["target"], own["v_set"], own["alone"]
     vm, va, weight, size = own["vm"], own["va"], own["weight"], y.shape[1]
     low, high = (torch.where(weight > 0, own[name], 0) for name in ("q_low", "q_high"))
     buses = torch.arange(size, device=y.device)

@@ -133,6 +133,7 @@ class TorchEngine(BatchedEngine):
         """The fields of the two Solutions, on the device."""
         p_set, q_set = map(self.exact, self.schedule.injections(cases))
         shunt = self.exact(1j * cases.shunt_b)
+        vm = self.schedule.at_set_points(cases, vm)
         vm_guess, va_guess = (self.exact(part).expand_as(p_set) for part in (vm, va))
         p_buses = self._unknowns[0]
         q_buses = self._unknowns[1] if cases.held_q is None else p_buses

@@ -27,6 +27,7 @@ class Regulated(Newton):
         self.mode, self.weight, self.low, self.high = (
             k.scratch(plants) for _ in range(4)
         )  # mode: -1, 0 or 1
+        self.v_set = k.scratch(plants)
         self.current, self.group = k.scratch(self.buses, record=Complex), k.scratch(self.buses, record=Pair)
 
     def load(self) -> None:
@@ -44,7 +45,7 @@ class Regulated(Newton):
             self.current[bus] = Complex(current[2 * bus], current[2 * bus + 1])
         for plant in k.range(self.plants):
             weight, low, high = (k.batch(name, n)[self.bus[plant]] for name in ("weight", "q_low", "q_high"))
-            self.weight[plant] = weight
+            self.weight[plant], self.v_set[plant] = weight, k.rows_or_shared("plant_v_set")[plant]
             self.low[plant], self.high[plant] = low, high = (
                 where(weight > 0, low, 0),
                 where(weight > 0, high, 0),
@@ -55,7 +56,7 @@ class Regulated(Newton):
             self.mode[plant] = where(under, k.full(1), -over.to(F64))
 
     def error(self, plant: Value) -> Value:
-        return self.k.table("plant_v_set", F64)[plant] - self.vm[self.target[plant]]
+        return self.v_set[plant] - self.vm[self.target[plant]]
 
     def output(self, plant: Value) -> Value:
         return self.s[self.bus[plant]].im - self.s_set[self.bus[plant]].im

@@ -94,7 +94,7 @@ class _Chord:
         self.group = k.scratch(sizes.buses, record=Pair)
         self.step = k.scratch(sizes.buses, F32, Pair)  # it only steers; the mismatches are float64
         self.lacking = k.scratch(sizes.buses)
-        self.free, self.weight, self.low, self.high = (k.scratch(plants) for _ in range(4))
+        self.free, self.weight, self.low, self.high, self.v_set = (k.scratch(plants) for _ in range(5))
         self.lu = SparseLU(k, sizes, _SharedFactors(k))
 
     def load(self) -> None:
@@ -108,6 +108,7 @@ class _Chord:
             weight, low, high = (k.batch(name, self.plants)[plant] for name in ("weight", "q_low", "q_high"))
             self.low[plant], self.high[plant] = where(weight > 0, low, 0), where(weight > 0, high, 0)
             self.weight[plant], self.free[plant] = weight, k.table("plant_free", F64)[plant]
+            self.v_set[plant] = k.rows_or_shared("plant_v_set")[plant]
 
     def mismatch(self) -> Value:
         """Sets `step` to the right-hand side, and returns the total of all mismatches."""
@@ -152,7 +153,7 @@ class _Chord:
             bus, target, weight = self.bus[plant], self.target[plant], self.weight[plant]
             output, group = self._output(bus), self.group[target]
             share = where(group.second > 0, weight * group.first / maximum(group.second, 1e-300), output)
-            error = k.table("plant_v_set", F64)[plant] - self.vm[target]
+            error = self.v_set[plant] - self.vm[target]
             aim = share + weight * k.table("plant_b", F64)[plant] * error
             free = (aim > self.low[plant]) & (aim < self.high[plant])
             # Written so that a free plant's small error is not lost beside its output.

@@ -12,7 +12,7 @@ from ttc_gpu.engine.power_flow.regulation import Balance
 from ttc_gpu.engine.settings import BackendSpec, usable_cores
 from ttc_gpu.engine.simd.balance import balance_kernel
 from ttc_gpu.engine.simd.devices import Layout, devices_kernel
-from ttc_gpu.engine.simd.kernel import Kernel
+from ttc_gpu.engine.simd.kernel import Kernel, with_stride
 from ttc_gpu.engine.simd.large_flows import ChordFlows, Launch, arguments_of, plant_places
 from ttc_gpu.engine.simd.native import NativeKernel, Threads, vector_bits
 from ttc_gpu.engine.simd.pattern import Pattern
@@ -80,8 +80,12 @@ class SimdEngine(BatchedEngine):
         return self.bound({}, power_flow_kernel, self._sizes, self.lanes("float64"))
 
     @cached_property
+    def _plants(self) -> dict[str, np.ndarray]:
+        return plant_places(self.regulation, self._pattern)
+
+    @cached_property
     def _balance(self) -> Launch:
-        tables = plant_places(self.regulation, self._pattern)
+        tables = self._plants
         return self.bound(
             tables, balance_kernel, self._sizes, len(tables["plant_bus"]), self.lanes("float64")
         )
@@ -183,7 +187,7 @@ class SimdEngine(BatchedEngine):
             q_set=_dense(q_set),
             shunt_b=_dense(cases.shunt_b),
             fault=self._faults(cases.fault),
-            vm=_dense(vm),
+            **with_stride("vm", self.schedule.at_set_points(cases, vm), rows),
             va=_dense(va),
             solutions=solutions,
             outcomes=outcomes,
@@ -207,7 +211,8 @@ class SimdEngine(BatchedEngine):
     def by_newton(self, problem: Balance) -> Solution:
         rows, buses = problem.vm.shape
         solutions, outcomes = np.empty((rows, 4, buses)), np.empty((rows, 2))
-        self._balance(rows, **arguments_of(problem), solutions=solutions, outcomes=outcomes)
+        arrays = arguments_of(problem, self._plants["plant_target"])
+        self._balance(rows, **arrays, solutions=solutions, outcomes=outcomes)
         solution = Solution(outcomes[:, 0] > 0, *solutions.swapaxes(0, 1))
         for row in np.flatnonzero(outcomes[:, 1]):
             put(solution, [row], self._pivoting.by_newton(take(problem, [row])))

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 
 from ttc_gpu.engine.simd.lanes import F32, F64, I32, I64, Value, constant, minimum
@@ -25,6 +26,14 @@ WARP = 32
 
 def _bytes(element: ir.Type) -> int:
     return 4 if element == F32 else 8
+
+
+def with_stride(name: str, values: np.ndarray, rows: int = 1) -> dict[str, np.ndarray]:
+    """The arguments of `Kernel.rows_or_shared`, from [width] or [rows, width]."""
+    if values.ndim > 1 and len(values) != rows:  # the kernel sees a bare address
+        raise TypeError(f"{name}: expected {rows} rows, not {values.shape}")
+    stride = np.array([values.shape[1] if values.ndim > 1 else 0], dtype=np.int64)
+    return {name: np.ascontiguousarray(values, dtype=float), f"{name}_stride": stride}
 
 
 class Kernel:
@@ -154,6 +163,10 @@ class Kernel:
         """An argument [rows, width], read and written for the current tile."""
         return Batch(Table(self, name, self._argument(name, element, width), element), width)
 
+    def rows_or_shared(self, name: str) -> "Batch":
+        """An argument that is read: one for each row, or one for all. `with_stride` passes it."""
+        return Batch(self.table(name, F64), self.table(f"{name}_stride")[0])
+
     def _argument(self, name: str, element: ir.Type, width: int | None) -> int:
         self.arguments.setdefault(name, (DTYPES[element], width))
         return FRAME_HEADER + list(self.arguments).index(name)
@@ -255,7 +268,7 @@ class Table:
 
 
 class Batch:
-    def __init__(self, table: Table, width: int) -> None:
+    def __init__(self, table: Table, width: int | Value) -> None:
         self._table, self._width = table, width
 
     def _starts(self) -> list[Value]:

@@ -10,6 +10,7 @@ from ttc_gpu.arrays import Ints
 from ttc_gpu.engine.network.admittance import Network
 from ttc_gpu.engine.power_flow.regulation import STIFFNESS, Balance, Regulation
 from ttc_gpu.engine.simd.chord import chord_kernel, gains, jacobian_kernel, plant_tables
+from ttc_gpu.engine.simd.kernel import with_stride
 from ttc_gpu.engine.simd.pattern import Pattern
 from ttc_gpu.engine.types import Solution
 
@@ -26,13 +27,17 @@ def plant_places(regulation: Regulation, pattern: Pattern) -> dict[str, np.ndarr
         "plant_target": targets.astype(np.int64),
         "plant_slot": np.array([*map(pattern.slot, *pairs)], dtype=np.int64),
         "target_slot": np.array([*map(pattern.slot, *pairs[::-1])], dtype=np.int64),
-        "plant_v_set": regulation.v_set[plants],
+        **with_stride("plant_v_set", regulation.v_set[plants]),
         "plant_alone": regulation.alone[plants].astype(float),
     }
 
 
-def arguments_of(problem: Balance, without: tuple[str, ...] = ()) -> dict[str, np.ndarray]:
-    arrays = {name: np.ascontiguousarray(own) for name, own in vars(problem).items() if name not in without}
+def arguments_of(problem: Balance, targets: Ints, without: tuple[str, ...] = ()) -> dict[str, np.ndarray]:
+    """`targets` are the buses that the plants regulate."""
+    names = vars(problem).keys() - {*without, "v_set"}
+    arrays = {name: np.ascontiguousarray(getattr(problem, name)) for name in names}
+    if problem.v_set is not None:  # in place of the case's, which `plant_places` has
+        arrays |= with_stride("plant_v_set", problem.v_set[:, targets], len(problem.state))
     return arrays | {
         name: arrays[name].astype(complex).view(float) for name in {"shunt", "current"} - {*without}
     }
@@ -56,11 +61,13 @@ class ChordFlows:
         """`root` is the case's own power flow, as one row that starts at its solution."""
         tables, sizes = plant_places(regulation, pattern), pattern.sizes
         self._plants: Ints = tables["plant_bus"]
+        self._targets: Ints = tables["plant_target"]
         count, gain, weight = len(self._plants), gains(tables["plant_alone"]), np.array(root.weight)
         weight[:, self._plants] *= gain / STIFFNESS
         factors, (free, dv_dq) = np.empty(4 * sizes.slots), np.empty((2, count))
         factor = bound(tables | {"plant_alone": np.zeros(count)}, jacobian_kernel, sizes, count, lanes)
-        factor(1, **arguments_of(replace(root, weight=weight)), factors=factors, free=free, dv_dq=dv_dq)
+        arrays = arguments_of(replace(root, weight=weight), self._targets)
+        factor(1, **arrays, factors=factors, free=free, dv_dq=dv_dq)
 
         changes = network.values
         tables |= plant_tables(tables["plant_target"], regulation.weight[self._plants], gain, free, dv_dq) | {
@@ -80,7 +87,7 @@ class ChordFlows:
         """A row that has not converged may still have a solution."""
         (rows, buses), by_plant = problem.vm.shape, ("weight", "q_low", "q_high")
         varies = any(_has_any(each) for each in (problem.shunt, problem.current))
-        arrays = arguments_of(problem, by_plant if varies else (*by_plant, "shunt", "current"))
+        arrays = arguments_of(problem, self._targets, by_plant if varies else (*by_plant, "shunt", "current"))
         arrays |= {name: getattr(problem, name).take(self._plants, axis=1) for name in by_plant}
         solutions, converged = np.empty((rows, 4, buses)), np.empty(rows)
         self._kernel(varies)(rows, **arrays, solutions=solutions, converged=converged)

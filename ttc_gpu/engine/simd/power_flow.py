@@ -86,7 +86,7 @@ def power_flow_kernel(sizes: Sizes, lanes: int) -> Kernel:
     solutions, outcomes = k.batch("solutions", 8 * n), k.batch("outcomes", 4)
     for _ in k.tiles():
         for bus in k.range(n):
-            newton.vm[bus], newton.va[bus] = k.table("vm", F64)[bus], k.table("va", F64)[bus]
+            newton.vm[bus], newton.va[bus] = k.rows_or_shared("vm")[bus], k.table("va", F64)[bus]
             q = q_set[bus]
             given = q >= q  # not NaN
             newton.s_set[bus], newton.has_q[bus] = Complex(p_set[bus], where(given, q, 0)), given.to(F64)
