@@ -22,11 +22,12 @@ from ttc_gpu.grid.lists.sub_file import read_sub
 from ttc_gpu.models.library import built_in
 from ttc_gpu.notices import Kind, kind_of
 from ttc_gpu.study.balance import balance_notices, balance_of, outputs_of
-from ttc_gpu.study.controls import build_controls
+from ttc_gpu.study.controls import build_controls, picks_of
 from ttc_gpu.study.exclusions import excluding
 from ttc_gpu.study.inverter_share import InverterShare
 from ttc_gpu.study.plants import plant_stacks, with_plants
 from ttc_gpu.study.ratings import build_limits, rating_notices
+from ttc_gpu.study.set_points import NOT_MOVED, set_point_notices
 from ttc_gpu.study.settings import ExcitationSpec, SystemSpec
 from ttc_gpu.study.study import Control, Corridor, Criteria, Limits, Study
 from ttc_gpu.study.unit_ranges import UnitRanges, cut_notices
@@ -118,8 +119,14 @@ def build_study(
     controls: tuple[Control, ...] = (UNMOVED,)
     if searched or system.controls:
         ranges = ranges.of_whole_units(share)
-        own = build_controls(ranges.applied(whole), system, detailed)
+        own = build_controls(ranges.applied(whole), system, detailed, corridors, notices)
         controls = tuple(share.control(ranges.within(control, notices)) for control in own)
+    elif picks_of(system).v_pu is not None:
+        notices.append(NOT_MOVED)
+    if any(control.kind == "voltage_pu" for control in controls):
+        checked = build_limits(grid, system.limits, criteria.outage.rating, mon, controls)
+        limits = replace(limits, v_buses=checked.v_buses, v=checked.v)
+        notices += set_point_notices(model.grid, controls)
     study = Study(system.name, model, controls, corridors or (UNSHOWN,), limits, replace(criteria))
     study = replace(study, excluded=excluded, range_limits=ends)
     if system.balance == "shared" and (searched or system.controls or not for_curves):
@@ -128,7 +135,7 @@ def build_study(
         study, notices = replace(study, balance=balance), notices + balance_notices(model.grid, balance)
     notices += [*criteria.notices(study), *subsystems.notices]
     notices += [
-        *rating_notices(grid, system.limits, criteria.outage.rating, limits),
+        *rating_notices(grid, system.limits, criteria.outage.rating, limits, controls),
         *of_faults,
         *of_excluded,
         *loss_notices(model),

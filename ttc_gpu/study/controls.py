@@ -11,21 +11,30 @@ from ttc_gpu.errors import InputError, nearest
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.model import GENERATOR
 from ttc_gpu.grid.validate import list_buses
+from ttc_gpu.study.dc_network import shift_factors
 from ttc_gpu.study.plants import plant_sites
-from ttc_gpu.study.settings import ControlSpec, SystemSpec
-from ttc_gpu.study.study import Control
+from ttc_gpu.study.set_points import named_set_point, picked_set_points, require_one_a_bus
+from ttc_gpu.study.settings import ControlSpec, GeneratorsSpec, SystemSpec
+from ttc_gpu.study.study import Control, Corridor
 from ttc_gpu.text import naming
 from ttc_gpu.validation import band, require
 
-CONTROL_KINDS = ("generator_mw", "load_scale", "capacitor_banks")
+CONTROL_KINDS = ("generator_mw", "load_scale", "capacitor_banks", "voltage_pu")
 SHARINGS = ("auto", "range", "stored")
 MOST_CONTROLS = 1000
+LEFT_OUT = "No control under system.generators.most, as others move the corridors more: the plant at bus"
 
 
-def build_controls(grid: Grid, system: SystemSpec, detailed: bool = False) -> tuple[Control, ...]:
+def build_controls(
+    grid: Grid,
+    system: SystemSpec,
+    detailed: bool = False,
+    corridors: Sequence[Corridor] = (),
+    notices: list[str] | None = None,
+) -> tuple[Control, ...]:
     """The study's own, and the MW of the generators that it picks. With neither, every generator's MW.
 
-    `grid` has the study's plants.
+    The set points of those picked, or of all, come last. `grid` has the study's plants.
     """
     require(
         system.sharing in SHARINGS, f"system.sharing: must be auto, range or stored, not {system.sharing!r}"
@@ -34,20 +43,21 @@ def build_controls(grid: Grid, system: SystemSpec, detailed: bool = False) -> tu
     controls = [_control(grid, name, spec, plants) for name, spec in system.controls.items()]
     driven = [target for c in controls if c.kind == "generator_mw" for target in c.targets]
     require(len(set(driven)) == len(driven), "system.controls: two controls set the same generator")
-    picks, generators = system.generators, grid.generators
+    require_one_a_bus(grid, controls)
+    picks = picks_of(system)
+    has_picks = bool(picks.areas or picks.buses)
     with naming("system.generators"):
-        picked = (
-            grid.pick(picks.areas, picks.buses)
-            if picks.areas or picks.buses
-            else np.full(len(grid.buses), not controls)
-        )
-    picked[grid.slack] = False
-    free = _of_the_case(grid)
-    free[driven] = False
-    picked &= np.bincount(generators.bus, free * (generators.p_max - generators.p_min), len(picked)) > 0
-    for bus in np.flatnonzero(picked):
-        name, units = f"p{grid.buses.ids[bus]}", np.flatnonzero(free & (generators.bus == bus))
-        controls.append(_mw_control(grid, name, ControlSpec("generator_mw"), units, plants))
+        picked = grid.pick(picks.areas, picks.buses) if has_picks else np.ones(len(grid.buses), dtype=bool)
+    by_bus = _plant_controls(grid, picked, driven, plants) if has_picks or not controls else {}
+    if picks.most is not None and (left_out := _least_effective(grid, corridors, by_bus, picks.most)):
+        by_bus = {bus: control for bus, control in by_bus.items() if bus not in left_out}
+        picked = np.isin(np.arange(len(picked)), list(by_bus))
+        if notices is not None:
+            notices.append(f"{LEFT_OUT} {', '.join(grid.buses.ids[bus] for bus in sorted(left_out))}")
+    controls += by_bus.values()
+    if picks.v_pu is not None:
+        with naming("system.generators.v_pu"):
+            controls += picked_set_points(grid, picked, picks.v_pu, controls)
     require(
         controls,
         "system.controls: name at least one, as no generator picked, the slack aside, has a MW range",
@@ -55,11 +65,45 @@ def build_controls(grid: Grid, system: SystemSpec, detailed: bool = False) -> tu
     require(
         len(controls) <= MOST_CONTROLS,
         f"system.generators: {len(controls):,} controls pass the limit of {MOST_CONTROLS:,}; pick by "
-        "area or bus",
+        "area or bus, or keep fewer plants with system.generators.most",
     )
     if system.sharing == "stored" or (system.sharing == "auto" and detailed):
         return tuple(_through_the_case(grid, control, plants) for control in controls)
     return tuple(controls)
+
+
+def picks_of(system: SystemSpec) -> GeneratorsSpec:
+    """A program may still give a plain PickSpec."""
+    return GeneratorsSpec(**vars(system.generators))
+
+
+def _plant_controls(
+    grid: Grid, picked: Flags, driven: Sequence[int], plants: Mapping[str, int]
+) -> dict[int, Control]:
+    """By bus: one for the MW of the units there that no other control drives, if they have a range."""
+    generators, free = grid.generators, _of_the_case(grid)
+    free[list(driven)] = False
+    has_range = np.bincount(generators.bus, free * (generators.p_max - generators.p_min), len(picked)) > 0
+    controls = {}
+    for bus in np.setdiff1d(np.flatnonzero(picked & has_range), [grid.slack]).tolist():
+        name, units = f"p{grid.buses.ids[bus]}", np.flatnonzero(free & (generators.bus == bus))
+        controls[bus] = _mw_control(grid, name, ControlSpec("generator_mw"), units, plants)
+    return controls
+
+
+def _least_effective(
+    grid: Grid, corridors: Sequence[Corridor], by_bus: Mapping[int, Control], most: int
+) -> set[int]:
+    """The buses of all but the `most` plants whose whole MW range moves the corridors furthest."""
+    require(most >= 1, f"system.generators.most: must be 1 or more, not {most}")
+    require(by_bus, "system.generators.most: no plant's MW is picked; give system.generators areas or buses")
+    if len(by_bus) <= most:
+        return set()
+    require(corridors, "system.generators.most: it goes by the corridors, and there are none")
+    controls = list(by_bus.values())
+    ranges_mw = np.array([control.upper - control.lower for control in controls])
+    effect_mw = np.abs(shift_factors(grid, corridors, controls)).sum(axis=1) * ranges_mw
+    return set(np.array(list(by_bus))[np.argsort(-effect_mw, kind="stable")[most:]].tolist())
 
 
 def _through_the_case(grid: Grid, control: Control, plants: Mapping[str, int]) -> Control:
@@ -91,6 +135,9 @@ def _control(grid: Grid, name: str, spec: ControlSpec, plants: Mapping[str, int]
         if spec.kind == "generator_mw":
             return _mw_control(grid, name, spec, _units(grid, spec, named, plants), plants)
         require(not spec.units, "only generator_mw takes units")
+        if spec.kind == "voltage_pu":
+            require(not spec.areas, "voltage_pu takes a bus; system.generators.v_pu takes areas")
+            return named_set_point(grid, name, [*map(grid.bus, named)], _ends(spec.min, spec.max))
         targets = np.flatnonzero(grid.pick(spec.areas, named))
         per_unit, (low, high) = np.ones(len(targets)), _ends(spec.min, spec.max)
         if spec.kind == "capacitor_banks":

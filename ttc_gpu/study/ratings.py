@@ -12,8 +12,9 @@ from ttc_gpu.grid.draft import listed
 from ttc_gpu.grid.lists.mon_file import Monitored, read_mon
 from ttc_gpu.grid.lists.sub_file import Subsystems
 from ttc_gpu.grid.validate import list_buses
+from ttc_gpu.study.set_points import set_point_ranges
 from ttc_gpu.study.settings import LimitsSpec
-from ttc_gpu.study.study import Limits
+from ttc_gpu.study.study import Control, Limits
 from ttc_gpu.study.switching import switching_buses, switching_notices
 from ttc_gpu.text import naming
 from ttc_gpu.validation import band, require
@@ -22,8 +23,14 @@ RATINGS = ("A", "B", "C")
 UNLIMITED = (-np.inf, np.inf)
 
 
-def build_limits(grid: Grid, spec: LimitsSpec, rating: str = "A", mon: Monitored | None = None) -> Limits:
-    """`rating` is the one that holds after the outage."""
+def build_limits(
+    grid: Grid,
+    spec: LimitsSpec,
+    rating: str = "A",
+    mon: Monitored | None = None,
+    controls: Sequence[Control] = (),
+) -> Limits:
+    """`rating` is the one that holds after the outage. `controls` matter if they move set points."""
     require(rating in RATINGS, f"criteria.outage.rating: must be A, B or C, not {rating!r}")
     for key, choices in (
         ("mvar", ("auto", "constraint", "switch")),
@@ -37,7 +44,7 @@ def build_limits(grid: Grid, spec: LimitsSpec, rating: str = "A", mon: Monitored
     mvar = _mvar(grid, spec)
     switches = switching_buses(grid, spec, mvar)
     holds = grid.holds_voltage & ~switches
-    v, v_checked = _voltages(grid, spec, mon, watched, holds)
+    v, v_checked = _voltages(grid, spec, mon, watched, holds, controls)
     normal, emergency = _currents(grid, spec, rating, mon, watched)
     if gated := {grid.branch(b.name)[0] for gate in mon.flowgates for b in gate.branches if b.in_service}:
         before, after = _currents(grid, spec, rating, replace(mon, branches=gated), watched)
@@ -109,20 +116,32 @@ def _own_voltages(grid: Grid, spec: LimitsSpec) -> Floats:
 
 
 def _voltages(
-    grid: Grid, spec: LimitsSpec, mon: Monitored, watched: Flags, holds: Flags
+    grid: Grid, spec: LimitsSpec, mon: Monitored, watched: Flags, holds: Flags, controls: Sequence[Control]
 ) -> tuple[Floats, Flags]:
     """Each bus's range before the fault, and whether it is checked."""
-    v, in_mon, units = _own_voltages(grid, spec), ~np.isnan(mon.v[:, 0]), grid.generators
+    v, in_mon = _own_voltages(grid, spec), ~np.isnan(mon.v[:, 0])
     with naming("system.limits.v_pu"):
         v[in_mon] = tighter(grid, in_mon, mon.v, v)
     # Where the study says nothing of voltages, the mon file says which buses matter.
     mon_decides = in_mon.any() and spec.v_pu is None and not _picks(spec)
-    # A set point inside its band stays there, and one on the band's edge would always seem to bind.
-    v_set = np.ones(len(v))
-    v_set[units.bus[units.regulates]] = units.v_set[units.regulates]
+    return v, (in_mon if mon_decides else in_mon | watched) & ~(holds & _stays(grid, v, controls))
+
+
+def _stays(grid: Grid, v: Floats, controls: Sequence[Control]) -> Flags:
+    """A set point that cannot leave its band needs no check, and on its edge would always seem to bind."""
+    units, (least, most) = grid.generators, set_point_ranges(grid, controls).T
     local = ~np.isin(np.arange(len(v)), units.bus[units.regulated_bus != units.bus])
-    stays = holds & local & (v[:, 0] <= v_set) & (v_set <= v[:, 1])
-    return v, (in_mon if mon_decides else in_mon | watched) & ~stays
+    return local & (v[:, 0] <= least) & (most <= v[:, 1])
+
+
+def at_the_cases_set_points(grid: Grid, limits: Limits) -> Limits:
+    """Without the checks that only a set point's control called for."""
+    v, holds = np.zeros((len(grid.buses), 2)), grid.holds_voltage
+    v[limits.v_buses] = limits.v
+    if limits.switching is not None:
+        holds = holds & np.isinf(limits.switching).all(axis=1)
+    kept = ~(holds & _stays(grid, v, ()))[limits.v_buses]
+    return replace(limits, v_buses=limits.v_buses[kept], v=limits.v[kept])
 
 
 def _currents(
@@ -166,7 +185,9 @@ def _interface_mw(mon: Monitored, rating: str) -> dict[str, tuple[float, float]]
     return {name: own for name, given in mon.ratings_mw.items() if (own := ratings_mw(given, rating))}
 
 
-def rating_notices(grid: Grid, spec: LimitsSpec, rating: str, limits: Limits) -> list[str]:
+def rating_notices(
+    grid: Grid, spec: LimitsSpec, rating: str, limits: Limits, controls: Sequence[Control] = ()
+) -> list[str]:
     mon, notices = limits.mon, switching_notices(grid, spec, limits.mvar)
 
     def names(branches: ArrayLike) -> str:
@@ -187,7 +208,8 @@ def rating_notices(grid: Grid, spec: LimitsSpec, rating: str, limits: Limits) ->
             f"The mon file's voltage range is wider than {source}, which so holds before the fault at bus "
             f"{list_buses(grid, np.flatnonzero(wider).tolist())}"
         )
-    without = build_limits(grid, spec, rating) if mon.lists_branches or np.isfinite(mon.v).any() else limits
+    has_mon = mon.lists_branches or np.isfinite(mon.v).any()
+    without = build_limits(grid, spec, rating, controls=controls) if has_mon else limits
     if len(buses := np.setdiff1d(without.v_buses, limits.v_buses)):
         notices.append(
             f"Not in the mon file, and so NOT checked: the voltage at bus {list_buses(grid, buses.tolist())}"

@@ -11,10 +11,10 @@ from ttc_gpu.contingency.settings import FaultSpec
 
 @dataclass
 class ControlSpec:
-    kind: str  # generator_mw, load_scale or capacitor_banks
+    kind: str  # generator_mw, load_scale, capacitor_banks or voltage_pu
     min: float | None = None  # for generator_mw, None is the case's own
     max: float | None = None
-    bus: str | None = None  # generator_mw and capacitor_banks
+    bus: str | None = None  # generator_mw, capacitor_banks and voltage_pu
     buses: list[str] = field(default_factory=list)  # load_scale
     areas: list[str] = field(default_factory=list)
     unit_mvar: float | None = None  # capacitor_banks: one bank, at 1 pu
@@ -25,6 +25,12 @@ class ControlSpec:
 class PickSpec:
     areas: list[str] = field(default_factory=list)
     buses: list[str] = field(default_factory=list)
+
+
+@dataclass
+class GeneratorsSpec(PickSpec):
+    v_pu: list[float] | None = None  # [low, high]: their voltage set points are controls too
+    most: int | None = None  # keeps this many plants: those whose MW move the corridors most
 
 
 @dataclass
@@ -94,7 +100,7 @@ class SystemSpec:
     slack_bus: str | None = None  # None: the case's own
     corridors: dict[str, list[str]] = field(default_factory=dict)  # ties, measured at the first bus named
     controls: dict[str, ControlSpec] = field(default_factory=dict)
-    generators: PickSpec = field(default_factory=PickSpec)  # whose MW are controls too
+    generators: GeneratorsSpec = field(default_factory=GeneratorsSpec)  # whose MW are controls too
     plants: dict[str, PlantSpec] = field(default_factory=dict)
     load: float = 1.0  # scales every load
     limits: LimitsSpec = field(default_factory=LimitsSpec)

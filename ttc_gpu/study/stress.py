@@ -9,21 +9,19 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.linalg import splu
 
 from ttc_gpu.arrays import Floats
 from ttc_gpu.engine import Cases, Solution
 from ttc_gpu.engine.network.admittance import BusTotals
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.model import GENERATOR
+from ttc_gpu.study.dc_network import DcNetwork
 from ttc_gpu.study.flows import Meters
 from ttc_gpu.study.study import Study, TransferPath
 
 LEAST_PU = 0.01  # a smaller total counts as this, so that a share of it means something
 LOAD_WEIGHT = 0.01  # against a unit of its size: loads move only where units cannot move a corridor
 ALIKE = 1e-3  # corridors whose responses differ by less cannot be moved apart, and are moved as one
-SOLVED_TOGETHER = 16  # with more rows BLAS starts threads, which crawl while the cores are busy
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,42 +33,11 @@ class Origins:
     intact: Solution
 
 
-class _DcNetwork:
-    """P = b (theta_from - theta_to), for the change that a stress makes."""
-
-    def __init__(self, grid: Grid) -> None:
-        branches, each = grid.branches, np.arange(len(grid.branches))
-        ends = np.r_[each, each], np.r_[branches.from_bus, branches.to_bus]
-        shape, z = (len(each), len(grid.buses)), np.hypot(branches.r, branches.x)
-        self._incidence = coo_array((np.repeat([1.0, -1.0], len(each)), ends), shape).tocsr()
-        self._b, self._g, self._shift = np.copysign(1 / z, branches.x), branches.r / z**2, branches.shift
-        self._others = np.flatnonzero(np.arange(len(grid.buses)) != grid.slack)
-        free = self._incidence[:, self._others]
-        self._factors = splu(((free.T * self._b) @ free).tocsc())
-
-    def angles(self, p: Floats) -> Floats:
-        """[B, N], of injections [B, N] that the slack takes out."""
-        angles = np.zeros(p.shape)
-        for first in range(0, len(p), SOLVED_TOGETHER):
-            rows = slice(first, first + SOLVED_TOGETHER)
-            angles[rows, self._others] = self._factors.solve(p[rows, self._others].T).T
-        return angles
-
-    def ptdf(self, signs: Floats) -> Floats:
-        """[C, N], of sums of branch flows with signs [C, branches]."""
-        return self.angles((signs * self._b) @ self._incidence)
-
-    def added_losses(self, va: Floats, p: Floats) -> Floats:
-        # loss = g theta^2, for the angle theta across a branch
-        before, change = (self._incidence @ va.T).T - self._shift, (self._incidence @ self.angles(p).T).T
-        return (self._g * change * (2 * before + change)).sum(axis=1)
-
-
 class Stress(ABC):
     IS_METERED: ClassVar[bool] = False  # what is attained can differ from the stress
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, self._dc, units = grid, _DcNetwork(grid), grid.generators
+        self.grid, self._dc, units = grid, DcNetwork(grid), grid.generators
         self.at_buses = BusTotals(units.bus, len(grid.buses))
         size = np.maximum(np.minimum(units.rating, units.p_max), units.p).clip(1e-9)
         self._size = size * (np.array(units.kinds) == GENERATOR)
@@ -133,10 +100,7 @@ class OnCorridors(Stress):
         super().__init__(study.grid)
         grid, corridors = study.grid, study.corridors
         self._meters = [Meters(grid, corridor.branches, corridor.backwards) for corridor in corridors]
-        signs = np.zeros((len(corridors), len(grid.branches)))
-        for row, corridor in zip(signs, corridors, strict=True):
-            row[corridor.branches] = np.where(corridor.backwards, -1, 1)
-        ptdf = self._dc.ptdf(signs)
+        ptdf = self._dc.ptdf(corridors)
 
         # Least sum(shift^2 / w), with H shift = flows and sum(shift) = 0:  shift = W H' (H W H')^-1 flows
         weight = np.r_[self._size, LOAD_WEIGHT * grid.buses.load_p.clip(0)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ttc_gpu.arrays import Flags, Floats, Ints, SparseRows
 from ttc_gpu.engine import Cases, Model
+from ttc_gpu.engine.network.admittance import scheduled_voltages
 from ttc_gpu.grid import Grid
 from ttc_gpu.grid.lists.mon_file import Monitored
 from ttc_gpu.study.balance import DistributedSlack
@@ -42,7 +43,7 @@ class TransferPath:
 @dataclass(frozen=True, eq=False)
 class Control:
     name: str
-    kind: str  # generator_mw, load_scale or capacitor_banks
+    kind: str  # generator_mw, load_scale, capacitor_banks or voltage_pu
     lower: float
     upper: float
     targets: Ints  # generators for generator_mw, else buses
@@ -157,9 +158,13 @@ class Study:
     @cached_property
     def case_dispatch(self) -> Floats:
         """The controls' values in the case, which may be outside their ranges."""
-        mw = self.grid.generators.p * self.grid.base_mva
+        stored = {
+            "generator_mw": self.grid.generators.p * self.grid.base_mva,
+            "voltage_pu": scheduled_voltages(self.grid),
+        }
         values = [
-            mw[c.targets].sum() if c.kind == "generator_mw" else c.kind == "load_scale" for c in self.controls
+            stored[c.kind][c.targets].sum() if c.kind in stored else c.kind == "load_scale"
+            for c in self.controls
         ]
         return np.array(values, dtype=float)
 
@@ -183,9 +188,10 @@ class Study:
     def mw_per_unit(self) -> Floats:
         """What one unit of each control adds to generation less load; of a transfer, what it shifts."""
         load_mw = self.grid.buses.load_p * self.grid.base_mva
+        without_mw = ("capacitor_banks", "voltage_pu")
         return np.array(
             [
-                -load_mw[c.targets].sum() if c.kind == "load_scale" else c.kind != "capacitor_banks"
+                -load_mw[c.targets].sum() if c.kind == "load_scale" else c.kind not in without_mw
                 for c in self.controls
             ],
             dtype=float,
@@ -203,9 +209,15 @@ class Study:
         """On a model that is a little harder than its own."""
         return replace(self, model=model, existing=self.existing and replace(self.existing, has_spare=True))
 
+    @cached_property
+    def _has_set_points(self) -> bool:
+        return any(control.kind == "voltage_pu" for control in self.controls)
+
     def cases(self, x: Floats) -> Cases:
         """The engine's rows for dispatches x [B, controls]."""
         cases = Cases.base(self.model, len(x))
+        if self._has_set_points:
+            cases = replace(cases, v_set=np.tile(scheduled_voltages(self.grid), (len(x), 1)))
         for control, column in zip(self.controls, x.T, strict=True):
             value = column[:, None] * control.per_unit
             if control.path:
@@ -222,6 +234,9 @@ class Study:
                 cases.load_q[:, control.targets] *= value
                 if cases.load_scale is not None:
                     cases.load_scale[:, control.targets] *= value
+            elif control.kind == "voltage_pu":
+                assert cases.v_set is not None
+                cases.v_set[:, control.targets] = value
             else:
                 cases.shunt_b[:, control.targets] += value
         return cases

@@ -10,6 +10,8 @@ from ttc_gpu.grid import Grid
 from ttc_gpu.grid.model import GENERATOR
 from ttc_gpu.grid.validate import list_buses
 from ttc_gpu.study.balance import UnitOutputs, balance_notices, balance_of, outputs_of
+from ttc_gpu.study.ratings import at_the_cases_set_points
+from ttc_gpu.study.set_points import NOT_MOVED, set_point_notices
 from ttc_gpu.study.settings import TransferSpec
 from ttc_gpu.study.sides import Side
 from ttc_gpu.study.study import Control, Study, TransferPath
@@ -191,6 +193,10 @@ def along(
         CONTROL, CONTROL, 0.0, float(path.mw[-1]), nothing.astype(np.int64), nothing, nothing, path=path
     )
     notices = [*study.notices, *_outside_ranges(study)]
+    if any(each.kind == "voltage_pu" for each in study.controls):
+        of_controls = set_point_notices(grid, study.controls)
+        notices = [*(each for each in notices if each not in of_controls), NOT_MOVED]
+        study = replace(study, limits=at_the_cases_set_points(grid, study.limits))
     if study.balance:  # the losses fall on every unit but those whose control has a range for their total
         outputs = UnitOutputs(p, np.minimum(low, p), np.maximum(high, p))
         balance = balance_of(grid, outputs, [unit for cap in caps for unit in cap.members.tolist()])
