@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttc_gpu.arrays import Flags, Floats, Ints
+from ttc_gpu.arrays import Flags, Ints
 from ttc_gpu.contingency.settings import FaultSpec
 from ttc_gpu.criteria.registry import CriteriaSpec
 from ttc_gpu.criteria.steady_only import without_swing
@@ -18,14 +18,15 @@ from ttc_gpu.grid import Grid
 from ttc_gpu.grid.admittance import cut_off_buses
 from ttc_gpu.grid.lists.mon_file import read_mon
 from ttc_gpu.grid.lists.sub_file import read_sub
-from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.existing import Survey
 from ttc_gpu.security.long_run import LongRun
 from ttc_gpu.study.build import UNMOVED, build_study, corridors_of
-from ttc_gpu.study.settings import LimitsSpec, SystemSpec
+from ttc_gpu.study.controls import LEFT_OUT, MOST_CONTROLS
+from ttc_gpu.study.dc_network import shift_factors
+from ttc_gpu.study.settings import GeneratorsSpec, LimitsSpec, SystemSpec
 from ttc_gpu.study.study import Study
 
-MOST_CONTROLS, MOST_TRIPS, MOST_ON_A_SIDE = 12, 4, 3
+MOST_TRIPS, MOST_ON_A_SIDE = 4, 3
 DURATIONS_S = (0.1, 0.05)
 
 
@@ -34,6 +35,7 @@ class Starter:
     keys: dict[str, Any]  # of a system file
     remarks: list[str]
     transfer: list[str]  # source= and sink= of one that loads the first corridor; empty if none is found
+    notices: tuple[str, ...] = ()  # too long for a comment in the file
 
 
 def _survives(study: Study, window_factor: float) -> Flags:
@@ -62,7 +64,13 @@ def starter_study(
     )
     limits = LimitsSpec(mvar=given.limits.mvar)
     system = SystemSpec(
-        grid.name, corridors=chosen, limits=limits, sharing="stored", sub=given.sub, mon=given.mon
+        grid.name,
+        corridors=chosen,
+        generators=GeneratorsSpec(most=MOST_CONTROLS),
+        limits=limits,
+        sharing="stored",
+        sub=given.sub,
+        mon=given.mon,
     )
     faults, remarks = _faults(grid, system), []
     if steady := dynamics.model == "steady":
@@ -86,15 +94,13 @@ def starter_study(
     keys["fault"] = next(each for each in faults if each.pop("name") == fault.name)
     if any(control.bend is not None for control in study.controls):
         keys["sharing"] = system.sharing
-    slopes = _shift_factors(study)
-    if len(study.controls) > MOST_CONTROLS:
-        most = np.argsort(-np.abs(slopes).sum(axis=1) * study.span, kind="stable")[:MOST_CONTROLS]
-        keys["generators"] = {"buses": _buses(study, np.sort(most))}
+    if left_out := tuple(notice for notice in study.notices if notice.startswith(LEFT_OUT)):
+        keys["generators"] = {"most": MOST_CONTROLS}
         remarks.append(
-            f"`generators` holds the {MOST_CONTROLS} that move the corridors most, and the others balance "
-            "them; without it, all are controls."
+            f"A study has at most {MOST_CONTROLS:,} controls, so generators.most keeps the plants that move "
+            "the corridors most. The others balance them."
         )
-    return Starter(keys, remarks, _transfer(study, slopes[:, 0]))
+    return Starter(keys, remarks, _transfer(study), left_out)
 
 
 def _faults(grid: Grid, system: SystemSpec) -> list[dict[str, Any]]:
@@ -128,27 +134,18 @@ def _outages(grid: Grid, faults: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [{"name": str(n), "trip": [name]} for n, name in enumerate(trips)]
 
 
-def _shift_factors(study: Study) -> Floats:
-    """[controls, corridors], against all the controls together."""
-    base, step = study.base_dispatch, 0.01 * study.span
-    with Evaluator(replace(study, balance=None), BackendSpec("cpu")) as evaluator:
-        flows = evaluator.before_fault(np.vstack([base, base + np.diag(step)])).flows_mw
-    slopes = np.nan_to_num((flows[1:] - flows[0]) / step[:, None])
-    return slopes - np.average(slopes, axis=0, weights=study.span)
-
-
 def _buses(study: Study, controls: Ints) -> list[str]:
     return [study.grid.buses.ids[study.grid.generators.bus[study.controls[n].targets[0]]] for n in controls]
 
 
-def _transfer(study: Study, slopes: Floats) -> list[str]:
+def _transfer(study: Study) -> list[str]:
     """Between the areas that the first corridor joins, or else the plants that can load it most."""
     grid, first = study.grid, study.corridors[0]
     ends = np.stack([grid.branches.from_bus, grid.branches.to_bus])[:, first.branches]
     sides = [{grid.buses.areas[bus] for bus in own} for own in np.where(first.backwards, ends[::-1], ends)]
     if all(len(side) == 1 for side in sides) and sides[0] != sides[1]:
         return [f"{key}=area:{side.pop()}" for key, side in zip(("source", "sink"), sides, strict=True)]
-    words = []
+    words, slopes = [], shift_factors(grid, [first], study.controls)[:, 0]
     for key, end in (("source", study.upper), ("sink", study.lower)):
         gain_mw = slopes * (end - study.base_dispatch)
         best = np.argsort(-gain_mw, kind="stable")[:MOST_ON_A_SIDE]

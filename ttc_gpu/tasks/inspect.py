@@ -44,6 +44,11 @@ from ttc_gpu.text import naming
 
 READS = ("case", "dynamics")
 SHOWN_ROWS, SHOWN_NOTICES = 10, 5
+HEADER = (  # of the starter study
+    "Every key is described in docs/configuration.md.",
+    "Each plant's MW is a control, unless `generators` picks some or `controls` names others.",
+    "To make their voltage set points controls too, run it with system.generators.v_pu=[0.98,1.06]",
+)
 
 
 def run(job: Job) -> Result:
@@ -189,11 +194,9 @@ def _write_starter(job: Job, grid: Grid, corridors: pd.DataFrame) -> str | None:
     text = yaml.safe_dump(
         files | starter.keys, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
     )
-    comments = "".join(
-        f"# {remark}\n" for remark in ["Every key is described in docs/configuration.md.", *remarks]
-    )
+    comments = "".join(f"# {remark}\n" for remark in [*HEADER, *remarks])
     job.write(f"system/{name}.yaml", (comments + text.replace("${", r"\${")).encode())
-    job.note(remarks)
+    job.note([*remarks, *starter.notices])
     file = job.folder / "system" / f"{name}.yaml"
     front = ["ttc", "--config-dir", str(job.folder), f"system={name}"]
     front += [] if config.model == "steady" else _settings(job.config)
