@@ -27,8 +27,9 @@ class ScipyEngine(BatchedEngine):
     def solve(self, cases: Cases, vm: Floats, va: Floats) -> PowerFlow:
         flows = []
         powers = np.stack(self.schedule.injections(cases), axis=2).view(complex)[:, :, 0]
-        for s, b, fault in zip(powers, cases.shunt_b, cases.fault, strict=True):
-            intact = self._newton(self._admittance(self.network.intact, 1j * b), s, vm, va)
+        starts = np.broadcast_to(self.schedule.at_set_points(cases, vm), powers.shape)
+        for s, b, fault, start in zip(powers, cases.shunt_b, cases.fault, starts, strict=True):
+            intact = self._newton(self._admittance(self.network.intact, 1j * b), s, start, va)
             after = self._admittance(self.network.in_stage(fault[None], -1)[0], 1j * b)
             flows.append(PowerFlow(intact, self._newton(after, s, intact.vm[0], intact.va[0])))
         return join(flows)

@@ -87,6 +87,8 @@ def fingerprint(study: Study) -> dict[str, str]:
     controls = [generators.regulated_bus - generators.bus, buses.load_current, buses.load_admittance]
     if any(column.any() for column in controls):
         parts["voltage controls"] = [*controls, generators.q_share]
+    if set_points := [n for n, control in enumerate(study.controls) if control.kind == "voltage_pu"]:
+        parts["voltage set points"] = [set_points]  # under "controls", one looks like a load's scale
     if model.devices:
         program = model.devices.program
         sweeps = (*program.start, *program.drive, *program.couple, *program.respond)

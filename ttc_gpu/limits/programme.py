@@ -51,9 +51,10 @@ def _linearised(evaluator: Evaluator, x: Floats) -> tuple[Floats, Floats]:
 
 
 def mw_a_unit(study: Study) -> Floats:
-    """Of each control; a bank counts by its Mvar."""
+    """Of each control; a bank counts by its Mvar, and a set point by its per unit on the MVA base."""
     grid = study.grid
     sizes = {"load_scale": lambda c: grid.buses.load_p[c.targets], "capacitor_banks": lambda c: c.per_unit}
+    sizes["voltage_pu"] = sizes["capacitor_banks"]
     return np.array(
         [np.abs(sizes[c.kind](c)).sum() * grid.base_mva if c.kind in sizes else 1.0 for c in study.controls]
     )
