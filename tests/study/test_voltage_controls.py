@@ -9,12 +9,13 @@ import pytest
 import ttc_gpu
 from ttc_gpu import InputError, load_study
 from ttc_gpu.config import load_config
+from ttc_gpu.dynamics.case import read_case
 from ttc_gpu.front.digests import fingerprint
 from ttc_gpu.limits.programme import mw_a_unit
 from ttc_gpu.runs.transfer_study import transfer_of
 from ttc_gpu.study.controls import build_controls
 from ttc_gpu.study.set_points import NOT_MOVED
-from ttc_gpu.study.settings import PickSpec, SystemSpec
+from ttc_gpu.study.settings import ControlSpec, GeneratorsSpec, PickSpec, SystemSpec
 
 AREAS = Path(__file__).parents[1] / "data/areas"
 EVERY = "system.generators.v_pu=[0.98,1.06]"
@@ -57,26 +58,33 @@ def test_each_regulated_bus_has_one_control_at_the_cases_own_figure(words, share
     np.testing.assert_array_equal(mw_a_unit(study), np.where(is_mw, 1, 100))
 
 
+def volts(*buses, low=0.98, high=1.06, **more):
+    return ControlSpec("voltage_pu", low, high, buses=[*map(str, buses)], **more)
+
+
 @pytest.mark.parametrize(
-    ("words", "message"),
+    ("controls", "picks", "message"),
     [
-        ([control("a", 2), control("b", 6)], "a and b both set the voltage at bus 5"),
-        ([control("a", 3)], "system.controls.a: nothing regulates the voltage at bus 3"),
-        ([control("a", [2, 3])], "nothing regulates the voltage at bus 3"),
-        ([control("a", [1, 2])], "one bus, not those of 1, 5"),
-        ([control("a", 1, 98, 106)], "in per unit"),
-        ([control("a", 1, "null")], "give min and max"),
-        (["+system.controls.a={kind:voltage_pu,areas:[1],min:1,max:1.05}"], "takes a bus"),
-        (["system.generators.v_pu=[1.06,0.98]"], "system.generators.v_pu: the bounds are reversed"),
-        (["system.generators.v_pu=[]"], r"system.generators.v_pu: expected \[low, high\]"),
-        ([EVERY, "system.generators.buses=[3]"], "no generator picked regulates a voltage"),
-        (["system.generators.most=0"], "system.generators.most: must be 1 or more"),
-        (["system.generators.most=1", control("a", 1)], "system.generators.most: no plant's MW is picked"),
+        ({"a": volts(2), "b": volts(6)}, {}, "a and b both set the voltage at bus 5"),
+        ({"a": volts(3)}, {}, "system.controls.a: nothing regulates the voltage at bus 3"),
+        ({"a": volts(2, 3)}, {}, "nothing regulates the voltage at bus 3"),
+        ({"a": volts(1, 2)}, {}, "one bus, not those of 1, 5"),
+        ({"a": volts(1, low=98, high=106)}, {}, "in per unit"),
+        ({"a": volts(1, low=None)}, {}, "give min and max"),
+        ({"a": volts(areas=["1"])}, {}, "takes a bus"),
+        ({}, {"v_pu": [1.06, 0.98]}, "system.generators.v_pu: the bounds are reversed"),
+        ({}, {"v_pu": []}, r"system.generators.v_pu: expected \[low, high\]"),
+        ({}, {"v_pu": [0.98, 1.06], "buses": ["3"]}, "no generator picked regulates a voltage"),
+        ({}, {"most": 0}, "system.generators.most: must be 1 or more"),
+        ({"a": volts(1)}, {"most": 1}, "system.generators.most: no plant's MW is picked"),
     ],
 )
-def test_bad_input_is_refused_by_name(words, message):
+def test_bad_input_is_refused_by_name(controls, picks, message):
+    own(shared=True)
     with pytest.raises(InputError, match=message):
-        load_study(*own(*words, shared=True))
+        build_controls(
+            read_case("own.raw"), SystemSpec(controls=controls, generators=GeneratorsSpec(**picks))
+        )
 
 
 def test_a_set_point_that_can_leave_its_band_is_checked():
@@ -104,10 +112,10 @@ def test_a_transfer_keeps_the_cases_set_points_and_says_so(word):
 
 
 def test_a_stored_classifier_tells_a_set_point_from_a_loads_scale():
-    volts, load = (load_study(*own(control("c", 1, kind=kind))) for kind in ("voltage_pu", "load_scale"))
-    assert fingerprint(volts) != fingerprint(load)
+    set_point, load = (load_study(*own(control("c", 1, kind=kind))) for kind in ("voltage_pu", "load_scale"))
+    assert fingerprint(set_point) != fingerprint(load)
 
 
 def test_a_program_may_still_pick_with_a_pick_spec():
     system = replace(SystemSpec(), generators=PickSpec(buses=["6"]))
-    assert [each.name for each in build_controls(load_study(*own()).grid, system)] == ["p6"]
+    assert [each.name for each in build_controls(read_case(AREAS / "plants.raw"), system)] == ["p6"]
