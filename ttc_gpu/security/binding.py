@@ -86,7 +86,7 @@ def has_no_room(evaluator: Evaluator, x: Floats) -> list[bool]:
     flows_mw = evaluator.before_fault(np.vstack([middle, middle + np.diag(steps)])).flows_mw
     slopes = np.nan_to_num((flows_mw[1:] - flows_mw[0]) / steps[:, None]).T
     prefault = evaluator.before_fault(x)
-    down_mw, up_mw = _balancing_room(evaluator, prefault) * grid.base_mva
+    down_mw, up_mw = balancing_room(study, prefault).clip(0) * grid.base_mva
     # The variables are the controls' moves, then the least gain of any corridor.
     rows = np.block(
         [[-slopes, np.ones((len(slopes), 1))], [np.outer([1, -1], study.mw_per_unit), np.zeros((2, 1))]]
@@ -104,9 +104,9 @@ def unit_outputs(study: Study, prefault: Prefault) -> Floats:
     return solved_outputs(study.grid, prefault.cases, prefault.intact)
 
 
-def _balancing_room(evaluator: Evaluator, prefault: Prefault) -> Floats:
-    """[2, B]: how far the units that balance each dispatch can fall, and rise."""
-    study, p = evaluator.study, unit_outputs(evaluator.study, prefault)
+def balancing_room(study: Study, prefault: Prefault) -> Floats:
+    """[2, B]: how far the units that balance each dispatch can fall, and rise. Under 0 once they are past."""
+    p = unit_outputs(study, prefault)
     if study.balance:
         shares, outputs = study.balance.shares, study.balance.outputs
         total, ends = p[:, shares].sum(axis=1), (outputs.low[shares].sum(), outputs.high[shares].sum())
@@ -115,4 +115,4 @@ def _balancing_room(evaluator: Evaluator, prefault: Prefault) -> Floats:
             p[:, study.grid.generators.bus == study.grid.slack].sum(axis=1),
             tuple(study.limits.slack_p),
         )
-    return np.array([total - ends[0], ends[1] - total]).clip(0, MOST_ROOM_PU)
+    return np.array([total - ends[0], ends[1] - total]).clip(max=MOST_ROOM_PU)

@@ -254,11 +254,12 @@ class Evaluator:
     def _before(
         self, x: Floats, fault: Ints | None = None, duration_s: Floats | None = None, balancing: bool = False
     ) -> Prefault:
-        return self._solved(x, fault, duration_s, balancing)[0]
+        return self.power_flows(x, fault, duration_s, balancing)[0]
 
-    def _solved(
+    def power_flows(
         self, x: Floats, fault: Ints | None, duration_s: Floats | None = None, balancing: bool = False
     ) -> tuple[Prefault, PowerFlow]:
+        """Of one chunk. `judge_swings` goes on from there."""
         x, cases = self._cases(x, balancing)
         if fault is not None:
             own_s = self._durations_s[fault] if duration_s is None else duration_s
@@ -281,6 +282,9 @@ class Evaluator:
         both, corridors = self._in_chunks(work, np.arange(len(x))), len(self.study.corridors)
         return both[:, :corridors], both[:, corridors:]
 
+    def judge_swings(self, prefault: Prefault) -> Evaluation:
+        return self._after(prefault, True)
+
     def judge_chunk(self, x: Floats, fault: Ints) -> Evaluation:
         """As `evaluate_pairs` with the margins, for the `work` of `over_pairs`."""
         return self._after(self._before(x, fault), True)
@@ -288,7 +292,7 @@ class Evaluator:
     @np.errstate(all="ignore")
     def examine(self, x: Floats, fault: Ints) -> tuple[Evaluation, Cases, PowerFlow, Swings]:
         """As `judge_chunk`, with all that the margins came from."""
-        prefault, flow = self._solved(x, fault)
+        prefault, flow = self.power_flows(x, fault)
         runs = Swings(self._simulate(prefault.cases, prefault.intact), fault)
         return self._judged(prefault, runs.swing, True), prefault.cases, flow, runs
 

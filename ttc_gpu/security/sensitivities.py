@@ -21,7 +21,7 @@ class Sensitivities:
     of_margins: Floats  # [B, columns, controls]
 
 
-def nudged(study: Study, x: Floats, nudge: float = NUDGE) -> tuple[Floats, Floats]:
+def nudged(study: Study, x: Floats, nudge: float | Floats = NUDGE) -> tuple[Floats, Floats]:
     """[B, 1 + controls, controls]: each dispatch, then with each control moved inwards; and those moves."""
     steps = nudge * study.span * np.where(x > (study.lower + study.upper) / 2, -1, 1)
     moves = np.eye(x.shape[1] + 1, x.shape[1], -1) * steps[:, None] * (study.upper > study.lower)
