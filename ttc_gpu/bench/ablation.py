@@ -61,10 +61,7 @@ def run(job: Job) -> Result:
                 flows = computed.front.points.flows_mw
                 rows.append(
                     {"variant": name, "seed": seed, "seconds": own.seconds["search"]}
-                    | {
-                        "simulations": own.evaluators[0].transient_simulations
-                        + computed.counts["polish"]["transient_simulations"]
-                    }
+                    | {"simulations": computed.counts["all_simulations"]}
                     | {
                         "igd_plus_mw": search.igd_plus(-flows, -reference),
                         "hypervolume": search.volume_share(flows, reference),

@@ -51,8 +51,7 @@ def run(job: Job) -> Result:
                         "seed": seed,
                         "seconds": seconds,
                         "search_s": part.seconds["search"],
-                        "simulations": part.evaluators[-1].transient_simulations
-                        + computed.counts["polish"]["transient_simulations"],
+                        "simulations": computed.counts["all_simulations"],
                         "best_mw": fronts[-1].sum(axis=1).max(initial=-np.inf),
                     }
                 )

@@ -37,15 +37,12 @@ def run(job: Job) -> Result:
             for name, variant in variants.items():
                 part = Job(replace(variant, seed=seed), None, Screen(quiet=True))
                 _, found, counts = search_and_polish(part, study)
-                simulations = (
-                    part.evaluators[0].transient_simulations + counts["polish"]["transient_simulations"]
-                )
                 rows.append(
                     {
                         "variant": name,
                         "seed": seed,
                         "seconds": part.seconds["search"],
-                        "simulations": simulations,
+                        "simulations": counts["all_simulations"],
                     }
                 )
                 flows = (found.archive or take(found.history, slice(0))).flows_mw

@@ -64,6 +64,7 @@ REWRITES = (
     Rewrite("verify", "", "verify.points{equals}{value}"),
     Rewrite("bench", "", "bench.suite{equals}{value}"),
     Rewrite("polish", "", "polish.evaluations{equals}{value}"),
+    Rewrite("climb", "", "climb.use{equals}{value}"),
     Rewrite("launcher", "", "hydra/launcher{equals}{value}"),
     Rewrite("fault", r"\[", "fault.each={value}"),
     Rewrite("fault", r"(?i)[^,]*\.(con|csv|xlsx)\Z", "fault.file={quoted}"),
@@ -269,6 +270,8 @@ def _typed(composed: DictConfig, hydra: DictConfig, folder: Path | None) -> RunC
     chosen = _resolve_criteria(composed, hydra, folder)
     if composed.certify.find_holding is None:
         composed.certify.find_holding = chosen != "paper"
+    if "evaluations" in keys and composed.climb.search_share is None:
+        composed.climb.search_share = 1.0  # a budget that is asked for is spent
     overvoltage = composed.criteria.overvoltage
     if "criteria.overvoltage.pu" in keys and "criteria.overvoltage.curve" not in keys and not overvoltage.pu:
         overvoltage.curve = []  # null turns the whole check off

@@ -11,7 +11,7 @@ from ttc_gpu.criteria.registry import CriteriaSpec
 from ttc_gpu.dynamics.settings import DynamicsSpec
 from ttc_gpu.engine.settings import BackendSpec
 from ttc_gpu.errors import InputError
-from ttc_gpu.front.settings import CertifySpec, OptimizerSpec
+from ttc_gpu.front.settings import CertifySpec, ClimbSpec, OptimizerSpec
 from ttc_gpu.limits.settings import EquationSpec, NomogramSpec, ScenarioSpec
 from ttc_gpu.study.settings import LimitsSpec, SystemSpec, TransferSpec
 from ttc_gpu.surrogate.settings import SurrogateSpec
@@ -195,6 +195,11 @@ class RunConfig(DynamicsSpec):
     origin: Origin = field(default_factory=Origin, compare=False)
     existing_violations: str = "fail"  # or allow
     screen: bool | None = None  # of a list of contingencies; None where the list is long
+    climb: ClimbSpec = field(default_factory=ClimbSpec)
+
+    @property
+    def climbs(self) -> bool:
+        return self.climb.use == "always" or (self.climb.use == "auto" and self.polish.evaluations == "auto")
 
     def __post_init__(self) -> None:
         self.polish.count(self.evaluations)

@@ -14,6 +14,7 @@ from ttc_gpu.config.schema import GROUP_KEYS, MODEL_KEYS, STUDY_KEYS, RunConfig
 from ttc_gpu.config.user_yaml import yaml_stream
 from ttc_gpu.contingency.keys import OF_ONE_FAULT, is_listed, is_nothing, without
 from ttc_gpu.errors import InputError
+from ttc_gpu.front.settings import ClimbSpec
 
 FORMAT_VERSION = 1
 GRID_FILES = (
@@ -97,6 +98,8 @@ def _as_released(config: RunConfig, stored: Mapping[str, Any]) -> RunConfig:
         config = replace(config, system=system, certify=certify)
     if "screen" not in stored:
         config = replace(config, screen=False, certify=replace(config.certify, rerun="all"))
+    if "climb" not in stored:
+        config = replace(config, climb=ClimbSpec("none"))
     if "wide" not in stored:
         batch = config.optimizer.batch or max(config.optimizer.population // 5, 1)
         optimizer, surrogate = replace(config.optimizer, batch=batch), replace(config.surrogate, use="always")

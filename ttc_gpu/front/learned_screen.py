@@ -5,12 +5,11 @@ every point that a search keeps.
 """
 
 from contextlib import ExitStack
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ttc_gpu.arrays import Flags, Floats, Ints, take
+from ttc_gpu.front.first_swing import first_swings
 from ttc_gpu.security.contingencies import Deferral, worsen, worst
 from ttc_gpu.security.evaluation import Evaluation, Prefault
 from ttc_gpu.security.evaluator import Evaluator
@@ -23,15 +22,8 @@ TRIAL_SHARE = 0.05  # of the runs have their first swing judged even while that 
 
 
 def _first_swing(study: Study) -> Study | None:
-    """Damping and recovery take the whole window, so the first swing is judged without them."""
-    model, criteria = study.model, study.criteria
-    end_s = model.start_s + max(fault.stages[-1].at_s for fault in model.faults) + FIRST_SWING_S
-    if model.steady or end_s >= model.end_s:
-        return None
-    off: dict[str, Any] = {key: type(getattr(criteria, key))() for key in ("damping", "recovery")}
-    criteria = replace(criteria, **off)
-    model = criteria.watch(replace(model, samples_angles=False, monitors={}), study.limits)
-    return replace(study, model=model, criteria=criteria).with_window(end_s)
+    short = None if study.model.steady else first_swings(study, FIRST_SWING_S)
+    return short if short and short.model.end_s < study.model.end_s else None
 
 
 class LearnedScreen(ExitStack):

@@ -1,4 +1,4 @@
-"""The `certify` and `optimizer` config groups."""
+"""The `certify`, `climb` and `optimizer` config groups."""
 
 from dataclasses import dataclass
 
@@ -30,6 +30,19 @@ def check_certify(spec: CertifySpec) -> None:
     for name, (holds, allowed) in rules.items():
         if not holds:
             raise InputError(f"certify.{name}: must be {allowed}, not {getattr(spec, name)}")
+
+
+@dataclass
+class ClimbSpec:
+    use: str = "auto"  # or always, or none; auto leaves a polish that is given, or none, to itself
+    search_share: float | None = None  # of `evaluations` that the global search takes; None goes by the study
+    bound: bool | None = None  # from the steady limits; None is wherever the climb is on
+
+    def __post_init__(self) -> None:
+        if self.use not in ("auto", "always", "none"):
+            raise InputError(f"climb: must be auto, always or none, not {self.use!r}")
+        if self.search_share is not None and not 0 < self.search_share <= 1:
+            raise InputError(f"climb.search_share: must be above 0 and at most 1, not {self.search_share}")
 
 
 @dataclass

@@ -6,6 +6,7 @@ from ttc_gpu.criteria.base import When
 from ttc_gpu.criteria.checks import checks_of
 from ttc_gpu.criteria.steady_only import OF_STEADY, SWING_CHECKS
 from ttc_gpu.engine import Model
+from ttc_gpu.report.effort import bound_words
 from ttc_gpu.report.existing import quoted_with
 from ttc_gpu.report.findings import andes_words, cause_words, count_words, only_limiting, outcome_words
 from ttc_gpu.security.doubts import FEWEST_FAULTS
@@ -33,6 +34,8 @@ def answer_words(study: Study, summary: dict[str, Any]) -> list[str]:
         lines.append(f"That dispatch does not keep synchronism for {slips['window_s']:g} s; {best}.")
     if count > 1:
         lines.append(f"Their separate limits add up to {summary['sum_of_maxima_mw']:,.1f} MW.")
+    if summary.get("bound"):
+        lines.append(bound_words(summary["bound"]))
     equations = summary.get("equations")
     if equations and equations["holds"]:
         operate = "For the checks made here, keep" if study.model.steady else "Operate"

@@ -1,4 +1,4 @@
-"""Search, polish and certify, as a config asks. Every task that needs a front gets it here."""
+"""Search, climb, polish and certify, as a config asks. Every task that needs a front gets it here."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,8 +15,10 @@ from ttc_gpu.front.loop import Found, Method, Run, search_fronts, stored_classif
 from ttc_gpu.front.panel import alarm_notices
 from ttc_gpu.front.plan import Plan, plan_search, search_batches
 from ttc_gpu.front.refine import polish
+from ttc_gpu.runs.climbing import Climb
 from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.list_screen import ListScreen
+from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.long_run import Confirming, keeps_synchronism
 from ttc_gpu.study.study import Study
 
@@ -37,13 +39,21 @@ def method_of(config: RunConfig) -> Method:
 
 
 def compute_front(job: Job, study: Study) -> Computed:
-    runs, found, counts = search_and_polish(job, study)
+    simulations = 0
+
+    def searched(own: Study, confirm: bool) -> tuple[list[Run], Found, dict[str, Any]]:
+        nonlocal simulations
+        runs, found, counts = search_and_polish(job, own, confirm)
+        simulations += counts["all_simulations"]
+        return runs, found, counts | {"all_simulations": simulations}
+
+    runs, found, counts = searched(study, False)
     if _is_flattered(job, study, found):
-        runs, found, counts = search_and_polish(job, study, confirm=True)
+        runs, found, counts = searched(study, True)
     front = _certified(job, study, found)
     if _has_none_that_holds(job, study, front):
         holding = replace(study, must_hold=True)
-        runs, found, counts = search_and_polish(job, holding, confirm=True)
+        runs, found, counts = searched(holding, True)
         front, counts = _certified(job, holding, found), counts | {"must_hold": True}
     return Computed(runs, found, front, counts)
 
@@ -99,46 +109,52 @@ def search_and_polish(
     spared, batches = with_spare(study), search_batches(study, method, config.seeds, config.wide)
     listed = ListScreen(config, study)
     job.note(listed.notices)
-    with opened(spared, config.backend, batches) as evaluator, listed.on(evaluator):
+    with (
+        opened(spared, config.backend, batches) as evaluator,
+        Climb(job, spared, evaluator.engine.spec, factor) as climb,
+    ):
+        climb.scout()
         engine, budget = evaluator.engine, config.polish.count(config.evaluations)
+        method = replace(method, evaluations=climb.evaluations)
         # Many seeds, or many faults, fill a GPU by themselves.
         fed = config.seeds * len(study.model.faults) >= FILLS_A_GPU
         wide = engine.on_gpu and not fed and budget > 0 if config.wide is None else config.wide
-        plan = plan_search(study, method, budget, engine.name, wide, config.polish.evaluations == "auto")
-        with job.timed("search"), screen.progress("Searching", config.evaluations * len(seeds)) as advance:
+        is_auto = config.polish.evaluations == "auto"
+        plan = plan_search(study, method, budget, engine.name, wide, is_auto)
+        with (
+            listed.on(evaluator),
+            job.timed("search"),
+            screen.progress("Searching", method.evaluations * len(seeds)) as advance,
+        ):
             runs = search_fronts(evaluator, plan.method, seeds, advance, job.journal, study)
             found = listed.settled(evaluator, Found(join([run.found.history for run in runs])))
-    counts = (
-        _counts(runs, config, plan)
-        | {"wide": wide}
-        | ({"ray_tasks": evaluator.cluster.tasks} if evaluator.cluster else {})
-    )
+        found = climb.refine(found)
+    counts = _counts(runs, config, plan) | {"wide": wide, "climb": climb.summary}
+    counts |= {"ray_tasks": evaluator.cluster.tasks} if evaluator.cluster else {}
 
-    if plan.polish and found.archive is not None:
-        with (
-            Confirming(spared.with_longer_faults(config.certify.backoff_s), engine.spec, factor) as longer,
-            listed.on(longer),
-            job.timed("search"),
-            job.timed("polish"),
-            screen.progress("Polishing", plan.polish) as advance,
-        ):
-            found = polish(
-                longer,
-                found,
-                plan.polish,
-                config.seed,
-                advance,
-                job.journal,
-                plan.polish_batch,
-                plan.one_in,
-            )
-            found = listed.settled(longer, found)
+    if plan.polish and found.archive is not None and not (is_auto and climb.is_smooth):
+        with Confirming(spared.with_longer_faults(config.certify.backoff_s), engine.spec, factor) as longer:
+            found = _polished(job, longer, listed, plan, found)
         counts["polish"] = {
             "evaluations": plan.polish,
             "classifier_rejections": plan.polish - longer.evaluations,
             "transient_simulations": longer.transient_simulations,
         }
+    refined = sum(counts[stage]["transient_simulations"] for stage in ("polish", "climb") if counts[stage])
+    counts["all_simulations"] = evaluator.transient_simulations + refined
     return runs, found, counts | {"screen": listed.summary}
+
+
+def _polished(job: Job, evaluator: Evaluator, listed: ListScreen, plan: Plan, found: Found) -> Found:
+    with (
+        listed.on(evaluator),
+        job.timed("search"),
+        job.timed("polish"),
+        job.screen.progress("Polishing", plan.polish) as advance,
+    ):
+        seed, batch = job.config.seed, plan.polish_batch
+        found = polish(evaluator, found, plan.polish, seed, advance, job.journal, batch, plan.one_in)
+        return listed.settled(evaluator, found)
 
 
 def _counts(runs: list[Run], config: RunConfig, plan: Plan) -> dict[str, Any]:

@@ -90,6 +90,7 @@ class Confirming(Evaluator):
             later = self._long_run._after(take(prefault, rows), keep_margins)
             evaluation = take(evaluation, np.arange(len(evaluation)))  # some of its arrays are the caller's
             put(evaluation, rows[~later.secure], take(later, ~later.secure))
+            evaluation.simulations[rows] = 2 * later.simulations
         return evaluation
 
     def close(self) -> None:

@@ -15,6 +15,7 @@ from ttc_gpu.config.best_known import best_known_front
 from ttc_gpu.config.schema import PolishSpec
 from ttc_gpu.engine.settings import usable_cores
 from ttc_gpu.front.convergence import distances, growing_fronts
+from ttc_gpu.front.settings import ClimbSpec
 from ttc_gpu.report.comparison import side_by_side, statistics
 from ttc_gpu.report.findings import models_run, title
 from ttc_gpu.report.paper import convergence_figure, mean_fronts_figure, statistics_figure
@@ -72,6 +73,7 @@ def _trial(study: Study, config: RunConfig, algorithm: str, seed: int) -> Trial:
         exact_skips=False,
         surrogate=SurrogateSpec("none"),
         polish=PolishSpec("none") if config.polish == PolishSpec() else config.polish,
+        climb=ClimbSpec("none"),
         backend=replace(config.backend, threads=1),
     )
     job = Job(own, None, Screen(quiet=True))

@@ -6,10 +6,12 @@ from typing import Any
 import pandas as pd
 
 from ttc_gpu.front.loop import Found
+from ttc_gpu.report.effort import bound_words, effort_words
 from ttc_gpu.report.existing import ADVICE
 from ttc_gpu.report.findings import describe_point, show_points
 from ttc_gpu.report.shortfalls import advice, shortfalls
 from ttc_gpu.report.tables import add_long_run, checked_table
+from ttc_gpu.runs.bound import bound_of
 from ttc_gpu.runs.checkpoint import checkpointed
 from ttc_gpu.runs.clearing_times import time_faults, write_ranking
 from ttc_gpu.runs.compute import compute_front
@@ -61,6 +63,9 @@ def find_front(
     }
     job.close_journal()
     summary |= publish(job, study, table, "front.csv", andes)
+    if bound := bound_of(job, study, table):
+        screen.say(bound_words(bound))
+    summary["bound"] = bound
 
     pulled = front.pulled_back_mw[front.pulled_back_mw > 0]
     summary |= {"pulled_back_points": len(pulled), "unrecovered_points": front.unrecovered}
@@ -79,29 +84,13 @@ def find_front(
 
 
 def _show_effort(job: Job, counts: dict[str, Any]) -> None:
-    searched, polish = job.evaluators[-1], counts["polish"]
-
-    def simulated(count: int) -> str:
-        return "" if searched.study.model.steady else f" and simulated {count:,}"
-
-    words = (
-        f"{job.config.optimizer.name} tried {searched.evaluations:,} dispatches"
-        f"{simulated(searched.transient_simulations)}; {counts['exact_skips']:,} could not matter"
-    )
-    if counts["classifier_rejections"]:
-        rate = counts["classifier"]["false_rejection_rate"]
-        words += f", and the classifier rejected {counts['classifier_rejections']:,}"
-        words += f" (by its audit, {rate:.0%} of the secure ones)" if rate >= 0 else ""
-    job.screen.say(words + ".")
-    if polish["evaluations"]:
-        rejected = polish["classifier_rejections"]
-        job.screen.say(
-            f"The polish tried {polish['evaluations']:,}{simulated(polish['transient_simulations'])}"
-            + f"; the classifier rejected {rejected:,}" * bool(rejected)
-            + "."
-        )
-    if aside := counts.get("classifier", {}).get("stands_aside"):
-        job.screen.say(f"The classifier stood aside {aside}.")
+    config, searched = job.config, job.evaluators[-1]
+    for line in effort_words(
+        counts | {"optimizer": config.optimizer.name},
+        *(searched.evaluations, searched.transient_simulations, config.evaluations),
+        swings=not searched.study.model.steady,
+    ):
+        job.screen.say(line)
     job.screen.say(f"That took {job.seconds['search']:.1f} s on the {searched.engine.name} engine.")
 
 

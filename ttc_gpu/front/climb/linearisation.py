@@ -10,7 +10,7 @@ from ttc_gpu.engine import Status
 from ttc_gpu.front.climb.readings import Depth, Reading, Task, Terrain
 from ttc_gpu.security.sensitivities import differences, nudged
 
-NUDGE = 5e-4  # of a control's unit
+NUDGE = 2e-4  # of a control's unit
 MOST_CHECKS, MOST_STRESSES = 400, 100  # under one contingency
 
 
@@ -35,6 +35,7 @@ def slopes_at(terrain: Terrain, x: Floats, fault: int, depth: Depth) -> Task[tup
     """The readings at x and beside it, and the steps that `differences` takes."""
     near, steps = nudged(terrain.study, x[None], NUDGE * terrain.units / terrain.study.span)
     reading = yield terrain.ask(depth, near[0], fault)
+    terrain.budget.left -= int(reading.simulations.sum())
     return reading, steps / terrain.units
 
 
@@ -44,7 +45,9 @@ def linearised(
     """Under each of some contingencies; with the swing under those `swung`. Also returns the margins at x."""
     planes, stresses, margins = [], [], []
     for place, fault in enumerate(faults):
-        reading, steps = yield from slopes_at(terrain, x, fault, Depth.SWING if fault in swung else Depth.STEADY)
+        reading, steps = yield from slopes_at(
+            terrain, x, fault, Depth.SWING if fault in swung else Depth.STEADY
+        )
         own = reading.margins[0].copy()
         margins.append(own)
         is_graded = np.isfinite(own)

@@ -1,5 +1,6 @@
 """The linear programme of one step of a climb, and its second-order corrections."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,13 +9,13 @@ import numpy as np
 from ttc_gpu.arrays import Flags, Floats, Ints, join
 from ttc_gpu.engine import Status
 from ttc_gpu.front.climb.linearisation import Linearisation, Planes
-from ttc_gpu.front.climb.readings import Terrain
+from ttc_gpu.front.climb.readings import ROOM_COLUMNS, Terrain
 from ttc_gpu.front.climb.tangents import Tangents
 from ttc_gpu.search.step import Step, best_step
 from ttc_gpu.security.standing import SPARE_MARGIN
 
 SPARE = 2 * SPARE_MARGIN  # that a step aims to leave of every margin
-OVERCORRECTION = 0.2  # of the last change in a margin's error
+OVERCORRECTION = 0.1  # of the last change in a margin's error
 RETREATS = 0.2  # of the move limits, in one step back to the standoff
 
 
@@ -42,6 +43,15 @@ class Point:
     violation: float
 
 
+@dataclass(frozen=True)
+class Price:
+    """A check that binds, and its shadow price."""
+
+    fault: int
+    column: int  # among Checks.columns
+    mw_per_margin: float  # NaN for a check that jumps, and for the units' room, whose margins have no slope
+
+
 class Programme:
     """Its rows are the margins, the planes of earlier steps, the tangents, and the stresses both ways."""
 
@@ -56,9 +66,9 @@ class Programme:
         limits: Floats,
         standoffs: tuple[float, float],
     ) -> None:
-        """`limits` are the moves allowed. `standoffs` are kept from the swing's limits and from the tangents."""
+        """`limits` are the moves allowed. `standoffs` are from the swing's limits and the tangents."""
         study, z = terrain.study, here.x / terrain.units
-        self._terrain, self._limits = terrain, limits
+        self._terrain, self._limits, self._tangents = terrain, limits, tangents
         self._low = np.maximum(-limits, study.lower / terrain.units - z).clip(max=0)
         self._high = np.minimum(limits, study.upper / terrain.units - z).clip(min=0)
         self._gains, self._levels = goal.weights @ slopes.of_flows, goal.weights @ here.flows_mw + goal.levels
@@ -97,6 +107,18 @@ class Programme:
     def leans_on(self, step: Step) -> Flags:
         """Which tangents."""
         return step.prices[len(self._margins) : len(self._standoffs)] > 0
+
+    def prices(self, step: Step, faults: Sequence[int]) -> tuple[Price, ...]:
+        terrain, planes, leans = self._terrain, self.planes, self.leans_on(step)
+        found = defaultdict[tuple[int, int], float](float)
+        for row in np.flatnonzero(step.prices[: len(self._margins)] > 0):
+            column, price = int(planes.column[row]), float(step.prices[row])
+            if column < ROOM_COLUMNS:
+                column, price = terrain.slack, np.nan
+            found[faults[planes.place[row]], column] += price
+        for fault, column in zip(self._tangents.fault[leans], self._tangents.column[leans], strict=True):
+            found[int(fault), int(column)] = np.nan
+        return tuple(Price(fault, column - ROOM_COLUMNS, mw) for (fault, column), mw in found.items())
 
     def has_jumped(self, trial: Point) -> bool:
         gave_up = trial.margins[:, self._terrain.of_the_solver] < 0

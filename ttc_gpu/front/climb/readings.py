@@ -8,9 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from ttc_gpu.criteria.rotor_angle import RotorAngle
 from ttc_gpu.arrays import Flags, Floats, Ints, take
 from ttc_gpu.criteria.base import BAND_WIDTH_PU
+from ttc_gpu.criteria.rotor_angle import RotorAngle
+from ttc_gpu.criteria.slack_mw import SlackMW
 from ttc_gpu.engine import PowerFlow, Status
 from ttc_gpu.security.binding import balancing_room
 from ttc_gpu.security.evaluation import Prefault
@@ -40,6 +41,7 @@ class Reading:
     stress: Floats  # branch angles and bus voltages after the outage, in steps
     status: Ints
     column: Ints  # of the least margin
+    simulations: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +55,30 @@ class Question:
 Task = Generator[Question, Reading, Result]
 
 
+@dataclass
+class Budget:
+    """Of transient runs for slopes. Once it is spent, climbs go on with the slopes that they have."""
+
+    left: float = np.inf
+
+    @property
+    def is_spent(self) -> bool:
+        return self.left <= 0
+
+
 class Terrain:
     """A study as a climb sees it."""
 
-    def __init__(self, evaluator: Evaluator, whole_banks: bool = True) -> None:
+    def __init__(self, evaluator: Evaluator, budget: Budget | None = None) -> None:
+        self.budget = budget or Budget()
         self.evaluator, self.study, checks = evaluator, evaluator.study, evaluator.checks
         self.first_swing = ROOM_COLUMNS + checks.steady_count
         self.of_the_solver: Flags = np.r_[[False] * ROOM_COLUMNS, checks.of_the_solver]
         self.before_fault: Flags = np.r_[[True] * ROOM_COLUMNS, checks.before_fault]
         self.angle = ROOM_COLUMNS + checks.span(checks.of(RotorAngle)).start
+        self.slack = ROOM_COLUMNS + checks.span(checks.of(SlackMW)).start
         self.faults = np.arange(len(self.study.model.faults))
-        self.integers = self.study.integers & (self.study.upper > self.study.lower) & whole_banks
+        self.integers = self.study.integers & (self.study.upper > self.study.lower)
 
     @cached_property
     def units(self) -> Floats:
@@ -81,12 +96,17 @@ class Terrain:
     def read(self, depth: Depth, x: Floats, fault: Ints) -> Reading:
         reading = self.evaluator.over_pairs(_READERS[depth], Reading, x, fault)
         self.evaluator.evaluations += len(x)
-        self.evaluator.transient_simulations += int((reading.status != Status.NOT_RUN).sum())
+        self.evaluator.transient_simulations += int(reading.simulations.sum())
         return reading
 
 
 def _reading(
-    evaluator: Evaluator, prefault: Prefault, flow: PowerFlow, margins: Floats, status: Ints
+    evaluator: Evaluator,
+    prefault: Prefault,
+    flow: PowerFlow,
+    margins: Floats,
+    status: Ints,
+    simulations: Ints,
 ) -> Reading:
     study, outage, room = evaluator.study, flow.outage, np.full((len(margins), ROOM_COLUMNS), np.inf)
     if study.balance:  # its check has a margin only once it fails
@@ -97,7 +117,7 @@ def _reading(
     stress = np.hstack([(outage.va[:, ends[0]] - outage.va[:, ends[1]]) / STEP_RAD, outage.vm / STEP_PU])
     stress[~outage.converged] = np.nan
     margins = np.hstack([room, margins])
-    return Reading(prefault.flows_mw, margins, stress, status, margins.argmin(axis=1))
+    return Reading(prefault.flows_mw, margins, stress, status, margins.argmin(axis=1), simulations)
 
 
 @np.errstate(all="ignore")
@@ -105,7 +125,7 @@ def _steady(evaluator: Evaluator, x: Floats, fault: Ints) -> Reading:
     prefault, flow = evaluator.power_flows(x, fault)
     unrun = np.full((len(x), len(evaluator.checks.columns) - evaluator.checks.steady_count), np.inf)
     status = np.full(len(x), Status.NOT_RUN.value)
-    return _reading(evaluator, prefault, flow, np.hstack([prefault.margins, unrun]), status)
+    return _reading(evaluator, prefault, flow, np.hstack([prefault.margins, unrun]), status, 0 * status)
 
 
 @np.errstate(all="ignore")
@@ -115,7 +135,7 @@ def _swung(evaluator: Evaluator, x: Floats, fault: Ints, least: float = -np.inf)
     runs = evaluator.judge_swings(replace(prefault, intact=replace(prefault.intact, converged=wanted)))
     assert runs.margins is not None
     runs.margins[~wanted, evaluator.checks.steady_count :] = np.inf
-    return _reading(evaluator, prefault, flow, runs.margins, runs.status)
+    return _reading(evaluator, prefault, flow, runs.margins, runs.status, runs.simulations)
 
 
 def _if_sound(evaluator: Evaluator, x: Floats, fault: Ints) -> Reading:
@@ -151,7 +171,9 @@ def together(tasks: Sequence[Task[Result]], done: Callable[[int], None] | None =
                 asked[number], rows = waiting.pop(number), rows + len(each.x)
                 if rows >= first.terrain.evaluator.checks.rows_at_once // 4:
                     break
-        x, fault = (np.concatenate(parts) for parts in zip(*((q.x, q.fault) for q in asked.values()), strict=True))
+        x, fault = (
+            np.concatenate(parts) for parts in zip(*((q.x, q.fault) for q in asked.values()), strict=True)
+        )
         reading, start = first.terrain.read(first.depth, x, fault), 0
         for number, each in asked.items():
             resume(number, take(reading, slice(start, start := start + len(each.x))))

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttc_gpu.arrays import Flags, Floats
+from ttc_gpu.arrays import Flags, Floats, Ints
 from ttc_gpu.engine import Status
 from ttc_gpu.front.climb.linearisation import slopes_at
 from ttc_gpu.front.climb.readings import Depth, Reading, Task, Terrain
-from ttc_gpu.security.sensitivities import differences
+from ttc_gpu.security.sensitivities import differences, nudged
 
-RAY = np.arange(1, 11) / 8  # shares of the step that failed
+RAY = np.arange(1, 11) / 8  # shares of the step that failed, and then of the part of it with the edge
 SIDEWAYS, ALONG, HALVINGS = 0.02, 0.25, 10  # the first two are shares of that step
 ALIKE = 0.98  # the cosine from which a new plane takes an old one's place
 
@@ -26,10 +26,12 @@ class Tangents:
 
     normals: Floats
     offsets: Floats
+    fault: Ints  # the contingency and the column of the check behind each
+    column: Ints
 
     @classmethod
     def none(cls, controls: int) -> "Tangents":
-        return cls(np.zeros((0, controls)), np.zeros(0))
+        return cls(np.zeros((0, controls)), np.zeros(0), *np.zeros((2, 0), dtype=np.int64))
 
     def __len__(self) -> int:
         return len(self.offsets)
@@ -42,39 +44,54 @@ class Tangents:
         return self.normals @ normal < ALIKE * sizes
 
 
-def tangent(terrain: Terrain, x: Floats, failing: Floats, fault: int, column: int) -> Task[Tangents | None]:
-    """Of the boundary between two dispatches. None if it does not face the way from one to the other."""
+@dataclass(frozen=True, eq=False)
+class Edge:
+    tangent: Tangents | None  # None if it does not face the way that the step took
+    is_cliff: bool  # the first check to fail is the rotor angle, or a solver gives up
+
+
+def edge_between(terrain: Terrain, x: Floats, failing: Floats, fault: int, column: int) -> Task[Edge]:
+    """`column` is of the check that fails; of the swing's, any that fails sooner takes its place."""
     study, way, in_swing = terrain.study, failing - x, column >= terrain.first_swing
-    depth, columns = (Depth.SWING, slice(terrain.first_swing, None)) if in_swing else (Depth.STEADY, [column])
-    if not in_swing and terrain.of_the_solver[column]:  # one power flow fails a little before the other
-        columns = np.flatnonzero(terrain.of_the_solver[: terrain.first_swing])
+    is_watched = np.arange(len(terrain.of_the_solver)) >= terrain.first_swing
+    if not in_swing:
+        is_watched = ~is_watched & terrain.of_the_solver & terrain.of_the_solver[column]
+        is_watched[column] = True
+    depth, columns = Depth.SWING if in_swing else Depth.STEADY, np.flatnonzero(is_watched)
 
-    def least(reading: Reading) -> Floats:
-        worst = reading.margins[:, columns].min(axis=1)
-        return np.where(reading.status == Status.SLIPPED, reading.margins[:, terrain.angle], worst) if in_swing else worst
+    def worst(reading: Reading) -> tuple[Ints, Floats]:
+        own = columns[reading.margins[:, columns].argmin(axis=1)]
+        own[reading.status == Status.SLIPPED] = terrain.angle
+        return own, reading.margins[np.arange(len(own)), own]
 
-    ray = (x + RAY[:, None] * way).clip(study.lower, study.upper)
-    reading = yield terrain.ask(depth, ray, fault)
-    fails = least(reading) < 0
-    if not fails.any():
-        return None
-    first = int(fails.argmax())
-    edge = ray[first - 1] if first else x
-    beyond = first + int(first + 1 < len(ray) and fails[first + 1])
-    near, steps = yield from slopes_at(terrain, ray[beyond], fault, depth)
-    values = np.where(near.status == near.status[0], least(near), np.nan)
-    normal = -differences(values[None, :, None], steps)[0, 0]
-    if terrain.of_the_solver[column] and not (in_swing and normal.any()):
+    inside, outside, ends = x, failing, []
+    for _ in range(2):
+        ray = (inside + RAY[:, None] * (outside - inside)).clip(study.lower, study.upper)
+        causes, margins = worst((yield terrain.ask(depth, ray, fault)))
+        if not (margins < 0).any():
+            return Edge(None, False)
+        first = int((margins < 0).argmax())
+        inside, outside, cause = ray[first - 1] if first else inside, ray[first], causes[first]
+        ends.append(ray[first + int((margins[first + 1 : first + 2] < 0).any())])
+    is_cliff = bool(terrain.of_the_solver[cause] or (in_swing and cause == terrain.angle))
+
+    # Just beyond a slip the run lingers, and its slopes are noise.
+    near, steps = yield from slopes_at(terrain, ends[0 if is_cliff else 1], fault, depth)
+    margins = np.where(near.status == near.status[0], worst(near)[1], np.nan)
+    normal = -differences(margins[None, :, None], steps)[0, 0]
+    if not normal.any():
         # A solver that gives up grades nothing, so see how far the edge moves with each control.
-        side = SIDEWAYS * np.abs(way / terrain.units).max() * np.where(edge > (study.lower + study.upper) / 2, -1, 1)
-        starts = edge + np.eye(len(x) + 1, len(x), -1) * side * terrain.units * (study.upper > study.lower)
-        low, high = np.full((2, len(starts)), [[-ALONG], [RAY[0] + ALONG]])
+        starts, steps = nudged(
+            study, inside[None], SIDEWAYS * np.abs(way / terrain.units).max() * terrain.units / study.span
+        )
+        low, high = np.full((2, len(x) + 1), [[-ALONG], [ALONG]])
         for _ in range(HALVINGS):
             middle = (low + high) / 2
-            fails = least((yield terrain.ask(depth, starts + middle[:, None] * way, fault))) < 0
+            fails = worst((yield terrain.ask(depth, starts[0] + middle[:, None] * way, fault)))[1] < 0
             low, high = np.where(fails, low, middle), np.where(fails, middle, high)
-        normal = (low[0] - low[1:]) / side
+        normal = -differences(low[None, :, None], steps / terrain.units)[0, 0]
     if not normal @ (way / terrain.units) > 0:
-        return None
-    normal = normal / np.abs(normal).max()
-    return Tangents(normal[None], np.array([normal @ (edge / terrain.units)]))
+        return Edge(None, is_cliff)
+    normal = normal[None] / np.abs(normal).max()
+    offset = normal @ (inside / terrain.units)
+    return Edge(Tangents(normal, offset, np.array([fault]), np.array([cause])), is_cliff)
