@@ -129,7 +129,7 @@ def search_and_polish(
             runs = search_fronts(evaluator, plan.method, seeds, advance, job.journal, study)
             found = listed.settled(evaluator, Found(join([run.found.history for run in runs])))
         found = climb.refine(found)
-    counts = _counts(runs, config, plan) | {"wide": wide, "climb": climb.summary}
+    counts: dict[str, Any] = _counts(runs, config, plan) | {"wide": wide, "climb": climb.summary}
     counts |= {"ray_tasks": evaluator.cluster.tasks} if evaluator.cluster else {}
 
     if plan.polish and found.archive is not None and not (is_auto and climb.is_smooth):
