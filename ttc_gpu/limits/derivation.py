@@ -3,32 +3,40 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ttc_gpu.arrays import Floats, join, take
+from ttc_gpu.arrays import Flags, Floats, Ints, join, take
 from ttc_gpu.criteria.checks import checks_of
-from ttc_gpu.limits.breaches import breach
+from ttc_gpu.limits.breaches import EXPLORING, breach, deepen, explore, nearest
+from ttc_gpu.limits.climbs import climbs_within
 from ttc_gpu.limits.equations import Equations
 from ttc_gpu.limits.examination import Examination, examine
 from ttc_gpu.limits.fitting import Fit, short
-from ttc_gpu.limits.probing import Prober
+from ttc_gpu.limits.probing import Prober, Probes
 from ttc_gpu.limits.settings import EquationSpec
+from ttc_gpu.limits.tangents import bisected, tangents
 from ttc_gpu.security.columns import binding_names
 from ttc_gpu.security.evaluation import Evaluation
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.study.study import Study
 
-RATES = (0.05, 0.04, 0.03, 0.02, 0.012, 0.006, 0.003, 0.0015, 0.0008, 0.0004)  # of the rounds that refit
-PRUNED_FROM, DEEP_FROM = 3, 5
-BROAD, DEEP = 30, 72  # generations of the adversary, in the early rounds and in the rest
-MOST_TIGHTENINGS, MOST_TESTS, MOST_LATE_FAILURES = 8, 3, 60
+RATES = (0.02, 0.012, 0.008, 0.006, 0.004, 0.003, 0.002, 0.0012, 0.0007, 0.0004)  # of the rounds that refit
+PASSES = 8  # in each
+PRUNED_FROM, FIXED_FROM = 2, 5  # from the last, no equation goes, and one comes only for a new way to fail
+NEW_WAY = 0.3  # a failure this far inside, in standard deviations, is taken for one
+BROAD, DEEP = 4, 24  # generations of the adversary, in a pass and in a round that tightens
+MOST_TIGHTENINGS, MOST_TESTS, MOST_LATE_FAILURES = 4, 3, 60
 SETTLED = 0.2  # of the margin: a round that gets no further inside than this is the last
+UNSETTLED = 1.5  # times the most that the last two rounds gained is added to the margin, if none was
 ROUNDS = len(RATES) + MOST_TIGHTENINGS
 FEWEST_SAMPLES, MOST_FAILURES = 3000, 40_000
 OWN_WEIGHT, HIGH_WEIGHT = 0.2, 0.03  # of the case's own dispatch, and of those near the front
 TOWARDS_THE_FRONT = (0.75, 0.82, 0.88)
+TOWARDS_THE_BEST, BEST_POINTS = (0.8, 0.85, 0.88, 0.91, 0.94), 20  # the front's points of most transfer
+SEEDING_SHARE, MOST_PLANES = 0.25, 2000  # of a round's evaluations, for the first tangent planes
 NAMING_FAILURES = 200
 
 
@@ -37,6 +45,7 @@ class Derived:
     equations: Equations
     tests: list[Examination]  # the last is of these equations; each earlier one failed, and tightened them
     failures: Evaluation  # the nearest to them
+    margin: float = 0.0  # as it was taken off them
 
     @property
     def holds(self) -> bool:
@@ -52,24 +61,82 @@ def _start(prober: Prober, front: Floats, spec: EquationSpec) -> tuple[Fit, Eval
     front.
     """
     own = prober.study.base_dispatch
+    best = front[np.argsort(-prober.guess_mw(front).sum(axis=1), kind="stable")[:BEST_POINTS]]
+
+    def towards(ends: Floats, shares: tuple[float, ...]) -> Probes:
+        return prober.run(
+            prober.balanced(prober.within(np.vstack([own + each * (ends - own) for each in shares])))
+        )
+
     groups = (
-        (prober.draw(max(spec.evaluations // prober.faults, min(spec.evaluations, FEWEST_SAMPLES))), 1.0),
-        (own[None], OWN_WEIGHT),
-        (prober.within(np.vstack([own + share * (front - own) for share in TOWARDS_THE_FRONT])), HIGH_WEIGHT),
+        (prober.sample(max(spec.evaluations // prober.faults, min(spec.evaluations, FEWEST_SAMPLES))), 1.0),
+        (prober.run(own[None]), OWN_WEIGHT),
+        (towards(front, TOWARDS_THE_FRONT), HIGH_WEIGHT),
+        (towards(best, TOWARDS_THE_BEST), HIGH_WEIGHT),
     )
-    probes = [prober.run(x) for x, _ in groups]
-    secure = [_terms(take(each.runs, each.runs.secure)) for each in probes]
+    secure = [_terms(take(each.runs, each.runs.secure)) for each, _ in groups]
     weights = [
         np.full(len(own), weight / max(len(own), 1)) for own, (_, weight) in zip(secure, groups, strict=True)
     ]
     if not sum(map(len, secure)):
         secure, weights = [_terms(prober.run(front).runs)], [np.full(len(front), 1 / len(front))]
-    fit = Fit(prober.terms, np.vstack(secure), np.concatenate(weights), spec.count, spec.margin)
-    return fit, join([take(each.runs, each.fails) for each in probes])
+    fit = Fit(prober.terms, np.vstack(secure), np.concatenate(weights), spec.most(len(own)), spec.margin)
+    failures = join([take(each.runs, each.fails) for each, _ in groups])
+    return fit, _seeded(prober, fit, failures, np.vstack(secure)[:, : len(own)], spec.evaluations)
 
 
-def _nearest(failures: Evaluation, equations: Equations, count: int) -> Evaluation:
-    return take(failures, np.argsort(equations.excess(failures.x, failures.flows_mw), kind="stable")[:count])
+def _seeded(prober: Prober, fit: Fit, failures: Evaluation, secure: Floats, evaluations: int) -> Evaluation:
+    """Gives the fit its first equations, from the boundary between failing and secure dispatches.
+
+    Returns all the failures known. Corners add the ways to fail that random dispatches seldom show.
+    """
+    rng, x = prober.rng, prober.corners(int(SEEDING_SHARE * evaluations))
+    cornered = prober.run(x, prober.some_faults(len(x), failures.fault))
+    failures = join([failures, take(cornered.runs, cornered.fails)])
+    if not len(failures):
+        return failures
+    count = min(climbs_within(prober, SEEDING_SHARE * evaluations, 1), MOST_PLANES)
+    some = take(failures, rng.permutation(len(failures))[:count])
+    inside = secure[rng.integers(len(secure), size=len(some))]
+    boundary = bisected(prober, some, inside)
+    normals = _normals(prober, boundary, np.arange(len(boundary)))
+    outwards = (normals[:, : x.shape[1]] * (some.x - inside)).sum(axis=1) > 0
+    fit.seed(_terms(boundary)[outwards], normals[outwards])
+    return join([failures, boundary])
+
+
+def _normals(prober: Prober, failures: Evaluation, rows: Ints) -> Floats:
+    """Over the terms. The flows follow from the controls, so they take no part."""
+    failures = take(failures, rows)
+    return np.hstack(
+        [tangents(prober, failures).normals / prober.study.span, np.zeros(failures.flows_mw.shape)]
+    )
+
+
+def _round(prober: Prober, fit: Fit, failures: Evaluation, evaluations: int, number: int) -> Evaluation:
+    """A search for new ways to fail, then short descents and attacks in turn. Returns all failures known."""
+    failures = join([failures, explore(prober, fit.equations, failures, EXPLORING * evaluations)])
+    rate = RATES[number]
+    for turn in range(PASSES + 1):
+        normals = partial(_normals, prober, failures)
+        if number < FIXED_FROM and not turn:
+            fit.refit(_terms(failures), rate, number >= PRUNED_FROM, normals)
+        else:
+            if number >= FIXED_FROM:
+                fit.extend(_terms(failures), normals, NEW_WAY)
+            fit.adjust(_terms(failures), rate)
+        if turn < PASSES:
+            found = deepen(prober, fit.equations, failures, (1 - EXPLORING) * evaluations / PASSES, BROAD)
+            failures = join([failures, found])
+    return failures
+
+
+def _shut_out(prober: Prober, fit: Fit, failures: Evaluation, in_mw: Flags) -> Floats:
+    """By the bounds alone, unless a failure is of a new kind. Returns the factors of `Fit.rounded`."""
+    fit.extend(_terms(failures), partial(_normals, prober, failures), NEW_WAY)
+    factors = fit.rounded(in_mw)
+    fit.tighten(_terms(failures))
+    return factors
 
 
 def derive(
@@ -87,31 +154,29 @@ def derive(
     shut out as any failure is.
     """
     with threadpool_limits(1, user_api="blas"):
-        prober, study = Prober(evaluator, seed), evaluator.study
+        prober, study = Prober(evaluator, seed, front), evaluator.study
         fit, failures = _start(prober, front, spec)
-        for number, rate in enumerate(RATES):
-            fit.refit(_terms(failures), rate, prune=number >= PRUNED_FROM)
-            generations = BROAD if number < DEEP_FROM else DEEP
-            found = breach(prober, fit.equations, failures, spec.evaluations, generations)
-            failures = join([failures, found])
+        for number in range(len(RATES)):
+            failures = _round(prober, fit, failures, spec.evaluations, number)
             progress(1)
-        fit.refit(_terms(failures), RATES[-1], prune=True)
 
         in_mw = np.r_[[each.kind == "generator_mw" for each in study.controls], [True] * len(study.corridors)]
-        factors, tests = fit.rounded(in_mw), list[Examination]()
+        tests = list[Examination]()
         while len(tests) < MOST_TESTS and not (tests and tests[-1].passed):
+            gains = []
             for _ in range(MOST_TIGHTENINGS):
-                fit.tighten(_terms(failures))
+                _shut_out(prober, fit, failures, in_mw)
                 found = breach(prober, fit.equations, failures, spec.evaluations, DEEP)
                 failures = join([failures, found])
                 progress(int(not tests))
-                if (fit.equations.excess(found.x, found.flows_mw) > -SETTLED * spec.margin).all():
+                gains.append(-fit.equations.excess(found.x, found.flows_mw).min(initial=0))
+                if gains[-1] <= SETTLED * spec.margin:
+                    gains = []
                     break
-            # Each test that fails widens the margin too.
-            margin = spec.margin * (1 + len(tests) / 2)
+            # An adversary that still gains would gain more. Each test that fails widens the margin too.
+            margin = spec.margin * (1 + len(tests) / 2) + UNSETTLED * max(gains[-2:], default=0)
             for _ in range(MOST_LATE_FAILURES):
-                fit.tighten(_terms(failures))
-                factors = fit.rounded(in_mw) if len(factors) < len(fit.equations) else factors
+                factors = _shut_out(prober, fit, failures, in_mw)
                 standard = replace(fit.equations, b=fit.equations.b - margin)
                 published = Equations(
                     short(standard.a * factors[:, None]), _floored(standard.b * factors, 1 / factors)
@@ -120,11 +185,11 @@ def derive(
                     break
                 failures = join([failures, late])
             tested = Equations(published.a / factors[:, None], published.b / factors)
-            fresh = Prober(evaluator, MOST_TESTS * seed + len(tests) + 1_000_000)
+            fresh = Prober(evaluator, MOST_TESTS * seed + len(tests) + 1_000_000, front)
             tests.append(examine(fresh, tested, fine, spec.tests, spec.evaluations))
             failures = join([failures, tests[-1].failures])
     names = _names(study, tested, failures)
-    return Derived(replace(published, names=names), tests, _nearest(failures, tested, MOST_FAILURES))
+    return Derived(replace(published, names=names), tests, nearest(failures, tested, MOST_FAILURES), margin)
 
 
 def _floored(bounds: Floats, deviations_a_unit: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The last test of limit equations, which their fit never saw.
 
-Its adversary knows no failure. It anneals admitted dispatches towards the least margin, and slides along the
-equations where they stop it.
+Its adversaries know no failure. One anneals admitted dispatches towards the least margin, and slides along
+the equations where they stop it. The other climbs by gradients.
 """
 
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ttc_gpu.arrays import Floats, join, put, take
+from ttc_gpu.limits.climbs import fresh_climbs
 from ttc_gpu.limits.equations import Equations
 from ttc_gpu.limits.probing import Prober, Probes
 from ttc_gpu.security.evaluation import Evaluation
@@ -32,6 +33,8 @@ class Examination:
     secure_share: float  # of the fresh dispatches that are secure, those admitted
     failures: Evaluation
     hardest: Evaluation  # admitted dispatches in float64, those of least margin first
+    secure: Evaluation | None = None  # the fresh dispatches that `secure_share` is of
+    draws: str = "uniform"  # their `Prober.kind`
 
     @property
     def passed(self) -> bool:
@@ -62,6 +65,7 @@ def _annealed(
             x[np.arange(count), column] += size * rng.standard_cauchy(count) * (rng.random(count) < 0.75)
         x = prober.within(x)
         x = prober.projected(x, chains.flows_mw + (x - chains.x) @ prober.slopes, equations, INSIDE)
+        x = prober.balanced(x)
         tried = prober.run(x, chains.fault)
         inside = tried.acceptable & equations.admits(x, tried.runs.flows_mw)
         moves = inside & (
@@ -77,17 +81,21 @@ def examine(
     prober: Prober, equations: Equations, fine: Evaluator, tests: int, evaluations: int
 ) -> Examination:
     """`equations` are in standard deviations. Fresh dispatches meet every fault, and the others one each."""
-    sampled = prober.run(prober.draw(max(tests // prober.faults, min(tests, FEWEST_FRESH))))
+    sampled = prober.sample(max(tests // prober.faults, min(tests, FEWEST_FRESH)))
     x = prober.corners(max(tests // 2, 1))
-    x = prober.projected(x, prober.guess_mw(x), equations, INSIDE)
+    x = prober.balanced(prober.projected(x, prober.guess_mw(x), equations, INSIDE))
     cornered = prober.run(x, prober.rng.integers(prober.faults, size=len(x)))
     parts = {"fresh": _admitted(sampled, equations), "corners": _admitted(cornered, equations)}
     counts = {name: Count(len(runs), int((~runs.secure).sum())) for name, runs in parts.items()}
-    seen, counts["annealed"], counts["float64"] = join(list(parts.values())), Count(0, 0), Count(0, 0)
+    counts |= dict.fromkeys(("annealed", "climbed", "float64"), Count(0, 0))
+    seen = join(list(parts.values()))
     hardest, failures = take(seen, slice(0)), take(seen, ~seen.secure)
     if len(seen):
         ends, ran = _annealed(prober, equations, seen, 2 * evaluations)
         counts["annealed"], seen = Count(ran, int((~ends.secure).sum())), join([ends, seen])
+        tries = fresh_climbs(prober, equations, evaluations, seen.fault[:0])
+        tries = take(tries, equations.admits(tries.x, tries.flows_mw))
+        counts["climbed"], seen = Count(len(tries), int((~tries.secure).sum())), join([seen, tries])
         rows = np.argsort(np.where(seen.secure, _ease(seen), -np.inf), kind="stable")[
             : min(IN_FLOAT64, tests)
         ]
@@ -96,4 +104,4 @@ def examine(
         failures = join([take(seen, ~seen.secure), take(hardest, ~hardest.secure)])
     secure = take(sampled.runs, sampled.runs.secure)
     share = float(equations.admits(secure.x, secure.flows_mw).mean()) if len(secure) else np.nan
-    return Examination(counts, share, failures, hardest)
+    return Examination(counts, share, failures, hardest, secure, prober.kind)

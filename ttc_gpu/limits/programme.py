@@ -1,7 +1,7 @@
 """Limit equations in a linear programme: the most transfer that they admit, and the least redispatch.
 
 Flows and the checks before the fault are not linear. They are linearised, and again at each answer, until
-the power flow there agrees that it is admitted.
+the power flow there agrees that it is admitted. Where they bend too much for that, the steps are kept short.
 """
 
 from collections.abc import Callable
@@ -11,6 +11,8 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ttc_gpu.arrays import Flags, Floats
+from ttc_gpu.front.loop import centre_of
+from ttc_gpu.limits.balancing_room import ROOM_NAMES, room
 from ttc_gpu.limits.equations import Equations
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.study.study import Study
@@ -18,6 +20,9 @@ from ttc_gpu.study.study import Study
 MOST_ROUNDS, FREE_ROUNDS = 25, 3  # after the free ones, an equation that is still passed is tightened
 NUDGE = 1e-3  # of a control's range
 NEAR_MARGIN, SPARE_MARGIN, SPARE = 0.1, 1e-3, 1e-5  # the last of an equation's range
+SHORT_ROUNDS, FIRST_TRUST, LEAST_TRUST = 80, 0.05, 2e-4  # the last two of a control's range
+BENT = 0.05  # a short step that misses a check's margin by this much was too long
+SETTLED_MW = 0.5
 DECIMALS = 6
 DEPTHS = (0, 0.002, 0.005, 0.01, 0.02, 0.04, 0.08)  # inside the equations, as shares of each one's range
 
@@ -36,6 +41,7 @@ class Programme:
     cut_names: list[str]
     x: Floats  # its optimum
     flows_mw: Floats  # there, by the power flow
+    is_local: bool = False  # `lower` and `upper` are a trust region, within the controls' ranges
 
 
 def _linearised(evaluator: Evaluator, x: Floats) -> tuple[Floats, Floats]:
@@ -45,7 +51,7 @@ def _linearised(evaluator: Evaluator, x: Floats) -> tuple[Floats, Floats]:
         x > (study.lower + study.upper) / 2, -1, 1
     )
     near = evaluator.before_fault(np.vstack([x, x + np.diag(step)]))
-    values = np.hstack([near.flows_mw, near.margins[:, evaluator.checks.before_fault]])
+    values = np.hstack([near.flows_mw, near.margins[:, evaluator.checks.before_fault], room(study, near)])
     with np.errstate(invalid="ignore"):  # a check with no figure has no slope
         return values[0], np.nan_to_num((values[1:] - values[0]).T / step, posinf=0, neginf=0)
 
@@ -63,8 +69,18 @@ def solve(
     evaluator: Evaluator, equations: Equations, start: Floats, held: Flags, nearest: bool
 ) -> Programme | None:
     """The dispatch nearest `start`, or else that of most total flow. `held` controls keep their value."""
+    found = (
+        _leaping(evaluator, equations, start, held, nearest) if centre_of(evaluator.study) is None else None
+    )
+    return found or _stepping(evaluator, equations, start, held, nearest)
+
+
+def _leaping(
+    evaluator: Evaluator, equations: Equations, start: Floats, held: Flags, nearest: bool
+) -> Programme | None:
+    """Each programme is over the whole of the ranges."""
     study, count, corridors = evaluator.study, len(start), len(evaluator.study.corridors)
-    names = evaluator.checks.names_before_fault
+    names = [*evaluator.checks.names_before_fault, *ROOM_NAMES]
     x = start.clip(study.lower, study.upper)
     lower, upper = np.where(held, x, study.lower), np.where(held, x, study.upper)
     on_x, on_flows, spare = equations.a[:, :count], equations.a[:, count:], np.zeros(len(equations))
@@ -108,6 +124,60 @@ def solve(
             )
         spare += np.nan_to_num(over).clip(0) * (round_ >= FREE_ROUNDS)
     return None
+
+
+def _stepping(
+    evaluator: Evaluator, equations: Equations, start: Floats, held: Flags, nearest: bool
+) -> Programme | None:
+    """Each programme is over a trust region, which shrinks until the linearised checks are the true ones."""
+    study, count, corridors = evaluator.study, len(start), len(evaluator.study.corridors)
+    on_x, on_flows, names = (
+        equations.a[:, :count],
+        equations.a[:, count:],
+        [*evaluator.checks.names_before_fault, *ROOM_NAMES],
+    )
+    x, trust, best, least = start.clip(study.lower, study.upper), FIRST_TRUST, None, np.inf
+    values, slopes = _linearised(evaluator, x)
+    for round_ in range(SHORT_ROUNDS):
+        if not np.isfinite(values[:corridors]).all():
+            x = np.where(study.integers | held, x, (x + study.base_dispatch) / 2)
+            values, slopes = _linearised(evaluator, x)
+            continue
+        is_early = round_ < SHORT_ROUNDS // (8 if nearest else 2)
+        radius = np.where(held, 0, np.where(study.integers, np.rint(trust * study.span), trust * study.span))
+        lower, upper = np.maximum(x - radius, study.lower), np.minimum(x + radius, study.upper)
+        of_flows, margins, of_margins = slopes[:corridors], values[corridors:], slopes[corridors:]
+        near = np.flatnonzero((margins - SPARE_MARGIN < np.abs(of_margins) @ radius) & of_margins.any(axis=1))
+        cuts, cut_bounds = -of_margins[near], margins[near] - SPARE_MARGIN - of_margins[near] @ x
+        rows, intercept = on_x + on_flows @ of_flows, values[:corridors] - of_flows @ x
+        bounds = equations.b - SPARE * np.abs(rows) @ (study.upper - study.lower)
+        matrix, ceilings = np.vstack([rows, cuts]), np.r_[bounds - on_flows @ intercept, cut_bounds]
+        target = start if nearest else None
+        found = _optimum(study, matrix, ceilings, Bounds(lower, upper), target, of_flows.sum(axis=0))
+        if found is None:
+            if trust == 1:
+                break
+            trust = min(2 * trust, 1)
+            continue
+        tried = np.where(study.integers, np.rint(found), found.round(DECIMALS)).clip(lower, upper)
+        if np.isnan(evaluator.before_fault(tried).flows_mw).any():
+            trust *= 0.4
+            continue
+        x, (values, slopes) = tried, _linearised(evaluator, tried)
+        flows_mw, missed = values[:corridors], -values[corridors:].min()
+        if missed <= 0 and equations.admits(x[None], flows_mw[None])[0]:
+            cost = np.abs(x - start) @ mw_a_unit(study) if nearest else -flows_mw.sum()
+            if abs(cost - least) < SETTLED_MW:
+                break
+            trust = min(trust * (1.5 if cost < least and is_early else 1 if cost < least else 0.6), 1)
+            if cost < least:
+                named, least = [names[n] for n in near], cost
+                best = Programme(
+                    lower, upper, of_flows, intercept, bounds, cuts, cut_bounds, named, x, flows_mw, True
+                )
+        elif missed > BENT or not is_early:
+            trust = max(trust * 0.6, LEAST_TRUST)
+    return best
 
 
 def _optimum(

@@ -18,11 +18,16 @@ class NomogramSpec:
     margin_mw: float = 10.0
     tests: int = 100_000
     at: list[float] | None = None  # the operating point's flows; None is the case's own
+    build: bool = True  # `nomogram=false` is short for this
 
 
 @dataclass
 class EquationSpec:
-    count: int = 12  # at most; 0 fits none
+    count: int | None = None  # at most; 0 fits none, and None is by the number of controls
     margin: float = 0.06  # beyond the worst failure found, in standard deviations of an equation's sum
     evaluations: int = 40_000  # of each round of the adversary
     tests: int = 100_000  # fresh dispatches in the last test; fewer under a list of faults
+
+    def most(self, controls: int) -> int:
+        """More controls bring more ways to fail."""
+        return min(max(controls // 2, 12), 30) if self.count is None else self.count

@@ -13,8 +13,15 @@ PARTS = {
     "fresh": "fresh dispatches",
     "corners": "corners of the ranges",
     "annealed": "tries of an annealing adversary",
+    "climbed": "tries of one that follows gradients",
     "float64": "of the hardest, again in float64",
     "hardest": "of the hardest, run again",  # in its place under model=steady
+}
+DRAWS = {
+    "uniform": "drawn evenly over the controls' ranges",
+    "balanced": "drawn evenly over the controls' ranges, and then balanced",
+    "walks": "the steps of random walks among acceptable dispatches, which start between the case's own and "
+    "the front. Hardly any drawn evenly over the ranges is acceptable, so the share is not of the ranges",
 }
 
 
@@ -32,8 +39,8 @@ def written_out(row: Floats, bound: float, terms: list[str]) -> str:
     return f"{' '.join(parts).removeprefix('+ ')} <= {bound:.10g}"
 
 
-def equation_words(found: dict[str, Any]) -> list[str]:
-    """`found` is summary.json's `equations`."""
+def equation_words(found: dict[str, Any], margin: float | None = None) -> list[str]:
+    """`found` is summary.json's `equations`, and `margin` the one asked for."""
     test, count = found["tests"][-1], len(found["equations"])
     tried = ", ".join(
         f"{test[key]['failed']} of {test[key]['admitted']:,} {words}"
@@ -49,18 +56,34 @@ def equation_words(found: dict[str, Any]) -> list[str]:
     if not found["holds"]:
         return ["No limit equations are published, as their test failed.", evidence, *_of_the_best(best)]
     admits = [f"{share:.1%} of secure random dispatches"] if share == share else []
+    if np.isfinite(holding := found.get("share_of_holding", np.nan)):
+        admits[0] += f" ({holding:.1%} of those that hold for {found['long_run']['window_s']:g} s)"
     admits += ["the case's own dispatch"] * own + (
         [f"up to {best['total_mw']:,.1f} MW in all"] if best else []
     )
     subject = "1 limit equation admits" if count == 1 else f"{count} limit equations admit"
     first = f"{subject} {', '.join(admits) or 'little'}."
+    if not count:
+        first = (
+            "No equation is needed: no dispatch that passes the checks before the fault was found to fail."
+        )
+        first += f" Those checks allow {best['total_mw']:,.1f} MW in all." if best else ""
     return [
-        (first if count else "No equation is needed: no acceptable dispatch was found to fail.")
-        + " The case's own dispatch is NOT admitted." * (not own),
+        first + " The case's own dispatch is NOT admitted." * (not own),
+        *([f"The random dispatches are {DRAWS[found['draws']]}."] if "draws" in found else []),
         evidence,
+        *(_of_the_margin(found["margin"], margin) if count and margin is not None else []),
         *_scope(found),
         *([] if best else ["No limit_equations.lp is written, as no optimum of it was confirmed."]),
     ]
+
+
+def _of_the_margin(taken: float, asked: float) -> list[str]:
+    words = (
+        f"Failures were still being found further in, so the margin was widened from {asked:g} to "
+        f"{taken:.2g} standard deviations. A higher equations.evaluations may win some back."
+    )
+    return [words] if taken > asked else []
 
 
 def _scope(found: dict[str, Any]) -> list[str]:

@@ -19,6 +19,9 @@ HEAD = """\
 \\ The rows limit_ are the equations, each a little inside its published bound.
 \\ The rows flow_ and check_ are the corridor flows and the checks before the fault, linearised at this
 \\ objective's optimum. They hold only near it: for another objective, use your engine's own network."""
+LOCAL = """\
+\\ Those checks bend sharply in this study, so Bounds keeps each control near the optimum.
+\\ The equations themselves hold over the ranges in limit_equations.json."""
 
 
 def _variables(names: Sequence[str]) -> list[str]:
@@ -43,6 +46,7 @@ def lp_text(study: Study, equations: Equations, programme: Programme) -> bytes:
 
     lines = [
         HEAD,
+        *([LOCAL] if programme.is_local else []),
         *([f"\\ {NO_SWING}."] if study.model.steady else []),
         *(f"\\ {name} is {json.dumps(own)}" for name, own in zip(names, given, strict=True) if name != own),
     ]

@@ -25,6 +25,7 @@ from ttc_gpu.runs.job import Job, plain
 from ttc_gpu.runs.publish import verified_model
 from ttc_gpu.runs.resolve import study_of
 from ttc_gpu.security.evaluation import Evaluation
+from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.long_run import Confirming, LongRun
 from ttc_gpu.security.memo import digest
 from ttc_gpu.study.study import Study
@@ -51,6 +52,17 @@ def _in_andes(job: Job, study: Study, hardest: Evaluation) -> dict[str, int] | N
         study, rows, None, config.certify, threads, None, detailed, on_front=False
     ).verdict
     return {name: int((verdict == name).sum()) for name in ("secure", "insecure", "unchecked")}
+
+
+def _share_of_holding(
+    fast: Evaluator, factor: float, equations: Equations, secure: Evaluation | None
+) -> float:
+    """Of the fresh dispatches that are secure and keep synchronism in the long run, those admitted."""
+    if not secure:
+        return np.nan
+    with LongRun(fast.study, fast.engine.spec, factor) as long_run:
+        holding = take(secure, long_run.holds(secure.x))
+    return float(equations.admits(holding.x, holding.flows_mw).mean()) if len(holding) else np.nan
 
 
 def find_equations(job: Job, terms: Terms, front: Floats, backend: BackendSpec) -> dict[str, Any]:
@@ -83,6 +95,7 @@ def find_equations(job: Job, terms: Terms, front: Floats, backend: BackendSpec) 
         best_holds = not best or bool(long_run.passes(best.x)[0])
         hardest = take(test.hardest, slice(max(LONG_RUNS // len(study.model.faults), FEWEST_LONG_RUNS)))
         slipping = int((~long_run.holds(hardest.x)).sum()) if swings else 0
+        holding = _share_of_holding(fast, factor, equations, test.secure) if swings else np.nan
     confirmed = not (andes and andes["secure"] < sum(andes.values()))
     holds = derived.holds and best_secure and best_holds and confirmed
     rows = zip(
@@ -97,7 +110,10 @@ def find_equations(job: Job, terms: Terms, front: Floats, backend: BackendSpec) 
         ],
         "ranges": {each.name: [each.lower, each.upper] for each in study.controls},
         "window_s": study.criteria.window_s,
+        "margin": derived.margin,
+        "draws": test.draws,
         "share_of_secure": test.secure_share,
+        "share_of_holding": holding,
         "admits_own_dispatch": bool(equations.admits(own, at_own.flows_mw)[0] and at_own.secure[0]),
         "best": best
         and {
@@ -113,7 +129,7 @@ def find_equations(job: Job, terms: Terms, front: Floats, backend: BackendSpec) 
     }
     if not swings:
         _drop_swing_figures(found)
-    found["words"] = equation_words(found)
+    found["words"] = equation_words(found, config.equations.margin)
     if holds:  # equations that failed their test are not exported
         job.write_table(TABLE, equations_table(equations, terms.names))
         record = {"format_version": FORMAT_VERSION, "digest": digest(equations.a, equations.b)}
@@ -125,7 +141,7 @@ def find_equations(job: Job, terms: Terms, front: Floats, backend: BackendSpec) 
 
 
 def _drop_swing_figures(found: dict[str, Any]) -> None:
-    del found["window_s"], found["long_run"]
+    del found["window_s"], found["long_run"], found["share_of_holding"]
     if found["best"]:
         del found["best"]["holds"]
     for test in found["tests"]:
