@@ -6,8 +6,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ttc_gpu import search
-from ttc_gpu.arrays import Flags, Floats, Ints, join, take
-from ttc_gpu.front.loop import space_of
+from ttc_gpu.arrays import Floats, Ints, join, take
+from ttc_gpu.front.loop import centre_of, space_of
 from ttc_gpu.limits.probing import linear_flows
 from ttc_gpu.search.polish import PolishSearch
 from ttc_gpu.search.polytope import Polytope
@@ -49,10 +49,13 @@ def failures_among(evaluator: Evaluator, x: Floats) -> Evaluation:
 
 def attack(evaluator: Evaluator, evaluations: int, samples: int, seed: int) -> Evaluation:
     """The lowest failures of random dispatches, of independent searches, and of polishing them."""
-    study, space, rng = evaluator.study, space_of(evaluator.study), np.random.default_rng([seed, 5])
+    study, rng = evaluator.study, np.random.default_rng([seed, 5])
+    space = space_of(study, centre_of(study))
     # Rare ways to fail lie in the corners of the ranges, so half of these controls are at a bound.
     cornered = space.decode(rng.uniform(-0.5, 1.5, (CORNERED * samples, space.variables)).clip(0, 1))
-    found = [failures_among(evaluator, x) for x in (study.sample(samples, seed), cornered)]
+    found = [
+        failures_among(evaluator, evaluator.balanced(x)) for x in (study.sample(samples, seed), cornered)
+    ]
     for number, way in enumerate(SEARCHES):
         searcher = search.FrrmabSearch(space, SETTINGS, len(SEARCHES) * seed + number)
         found += _hunt(evaluator, searcher, evaluations, way)
@@ -77,7 +80,7 @@ def _hunt(
     found, left = [], evaluations
     with threadpool_limits(1, user_api="blas"):
         while left:
-            prefault = evaluator.before_fault(searcher.propose(left))
+            prefault = evaluator.before_fault(searcher.propose(left), balancing=True)
             before, left = unacceptable(evaluator, prefault), left - len(prefault)
             violation = np.where(before > 0, 1 + before, 0.0)
             worth = searcher.prospects(prefault.flows_mw, violation, np.zeros(len(prefault), dtype=bool)) > 0
@@ -92,21 +95,22 @@ def _hunt(
 
 
 def sample_inside(evaluator: Evaluator, region: Polytope, count: int, seed: int) -> Floats:
-    """Independent uniform draws among the acceptable dispatches in the region.
+    """Independent uniform draws, balanced, that are acceptable and in the region.
 
     Fewer than `count` if they are so rare that the budget of draws or of power flows runs out.
     """
     study, rng = evaluator.study, np.random.default_rng([seed, 4])
-    pilot = evaluator.before_fault(study.sample(PILOT, seed))
+    drawn = study.sample(PILOT, seed)
+    pilot = evaluator.before_fault(drawn, balancing=True)
     sound = np.isfinite(pilot.flows_mw).all(axis=1)
     # The fit rules out most draws without a power flow.
-    solved, flows_mw = pilot.x[sound], pilot.flows_mw[sound]
+    solved, flows_mw = drawn[sound], pilot.flows_mw[sound]
     fit = linear_flows(solved, flows_mw)
     slack = 2 * np.abs(solved @ fit[:-1] + fit[-1] - flows_mw).max(axis=0, initial=0)
 
-    def inside(x: Floats) -> Flags:
-        prefault = evaluator.before_fault(x)
-        return (unacceptable(evaluator, prefault) == 0) & (region.excess(prefault.flows_mw) <= 0)
+    def inside(x: Floats) -> Floats:
+        prefault = evaluator.before_fault(x, balancing=True)
+        return prefault.x[(unacceptable(evaluator, prefault) == 0) & (region.excess(prefault.flows_mw) <= 0)]
 
     draws_left, solves_left = (each * max(count, SMALLEST_BUDGET) for each in (DRAWS_EACH, POWER_FLOWS_EACH))
     kept, total, space = [pilot.x[:0]], 0, space_of(study)
@@ -117,6 +121,6 @@ def sample_inside(evaluator: Evaluator, region: Polytope, count: int, seed: int)
         x = x[(guess >= -slack).all(axis=1) & (region.excess(np.maximum(guess - slack, 0)) <= 0)]
         while len(x) and total < count and solves_left:
             part, x = np.split(x, [min(SOLVED_AT_ONCE, solves_left)])
-            kept.append(part[inside(part)])
+            kept.append(inside(part))
             total, solves_left = total + len(kept[-1]), solves_left - len(part)
     return np.vstack(kept)[:count]

@@ -17,6 +17,8 @@ from ttc_gpu.security.outcomes import (
 )
 from ttc_gpu.study.study import Study
 
+SKIPPED = "The nomogram was skipped (nomogram=false), so no region of flows alone is known to be safe."
+
 
 def describe_nomogram(study: Study, nomogram: Nomogram, front: Floats, at: Floats) -> dict[str, Any]:
     region, names = nomogram.region, study.corridor_names
