@@ -64,6 +64,7 @@ REWRITES = (
     Rewrite("verify", "", "verify.points{equals}{value}"),
     Rewrite("bench", "", "bench.suite{equals}{value}"),
     Rewrite("polish", "", "polish.evaluations{equals}{value}"),
+    Rewrite("nomogram", r"(?!\s*\{)", "nomogram.build{equals}{value}"),
     Rewrite("launcher", "", "hydra/launcher{equals}{value}"),
     Rewrite("fault", r"\[", "fault.each={value}"),
     Rewrite("fault", r"(?i)[^,]*\.(con|csv|xlsx)\Z", "fault.file={quoted}"),

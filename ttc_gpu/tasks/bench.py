@@ -22,6 +22,7 @@ SUITES = (
     "transfers",
     "lists",
     "doubts",
+    "equations",
 )
 OF_SWINGS = ("engines", "commands", "gpu", "size", "screen", "payoff", "classifiers", "doubts")
 MODULES = {"screen": "screening", "gpu": "on_device"}
@@ -38,5 +39,7 @@ def run(job: Job) -> Result:
     if job.config.model == "steady" and suite in OF_SWINGS:
         raise InputError(f"bench: the suite {suite} measures swings, and model=steady runs none")
     measure = import_module(f"ttc_gpu.bench.{MODULES.get(suite, suite)}").run
-    result: Result = measure(job, run_task) if suite in ("engines", "transfers") else measure(job)
+    result: Result = (
+        measure(job, run_task) if suite in ("engines", "transfers", "equations") else measure(job)
+    )
     return result
