@@ -11,18 +11,21 @@ import pytest
 import yaml
 
 import ttc_gpu
-from ttc_gpu import BackendSpec, Evaluator, load_study
+from ttc_gpu import BackendSpec, Evaluator, InputError, load_study
 from ttc_gpu.cli import main
+from ttc_gpu.config import load_config
 from ttc_gpu.limits import derivation
 from ttc_gpu.limits.equations import Equations
 from ttc_gpu.limits.examination import examine
 from ttc_gpu.limits.probing import Prober
+from ttc_gpu.report.nomogram_words import SKIPPED
 from ttc_gpu.security.long_run import LongRun
 
 ROOT = Path(__file__).parents[2]
 SMALL = ["evaluations=2000", "polish=2000", "verify=none", "certify.points=12", "samples=1000"]
 SMALL += ["nomogram.tests=1000", "nomogram.margin_mw=40", "equations.tests=2000"]
 TINY = [*SMALL, "equations.evaluations=1500", "equations.margin=0.4", "equations.count=4", "report=false"]
+TINY += ["nomogram=false"]
 FINE = BackendSpec(dtype="float64", step_s=0.002)
 
 
@@ -69,6 +72,14 @@ def test_admitted_dispatches_are_secure_and_most_secure_ones_are_admitted(run):
     assert admitted[scored.secure].mean() == pytest.approx(stated, abs=0.03) and stated > 0.75
 
 
+def test_the_share_of_those_that_hold_leaves_out_later_slips(run):
+    found = json.loads((run / "summary.json").read_text())["equations"]
+    # Those that slip later lie at the boundary, where few are admitted.
+    assert 0 < found["share_of_holding"] - found["share_of_secure"] < 0.005
+    assert f"{found['share_of_holding']:.1%} of those that hold for 15 s" in found["words"][0]
+    assert found["draws"] == "uniform" and "evenly over the controls' ranges" in found["words"][1]
+
+
 def test_highs_reads_the_programme_and_its_optimum_is_secure(run):
     highs, study = highspy.Highs(), load_study()
     highs.silent()
@@ -94,6 +105,7 @@ def test_the_last_test_catches_equations_that_were_loosened(run):
         loose = Equations(equations.a / deviation[:, None], equations.b / deviation + 0.5)
         test = examine(prober, loose, fine, 1000, 8000)
     assert not test.passed and test.counts["annealed"].failed and test.counts["float64"].failed
+    assert test.counts["climbed"].failed
 
 
 def test_equations_that_fail_their_test_are_not_exported(monkeypatch, tmp_path):
@@ -112,6 +124,43 @@ def test_equations_whose_best_dispatch_fails_in_the_long_run_are_not_exported(mo
     result = ttc_gpu.run("limits", *TINY, out=tmp_path)
     assert not result.ok and "fails in the long run" in result.summary["equations"]["words"][-1]
     assert not list(tmp_path.glob("limit_equations.*"))
+
+
+def test_without_the_nomogram_its_files_go_and_that_is_said(run, tmp_path, capsys):
+    out, files = shutil.copytree(run, tmp_path / "out"), ("nomogram.*", "inequalities.csv", "b*.csv", "fail*")
+    assert all(list(out.glob(each)) for each in files)
+    assert main([*TINY, "report=true", "task=limits", f"out={out}", "overwrite=true"]) == 0
+    assert not any(list(out.glob(each)) for each in files) and (out / "limit_equations.csv").exists()
+    found = json.loads((out / "summary.json").read_text())["nomogram"]
+    assert not found["built"] and not found["holds"] and found["words"] == [SKIPPED]
+    assert SKIPPED in " ".join(capsys.readouterr().out.split())
+    assert SKIPPED in (out / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_switch_is_short_for_a_key_and_one_limit_must_stay():
+    assert load_config([]).nomogram.build and not load_config(["nomogram=false"]).nomogram.build
+    assert load_config(["nomogram={tests:7}"]).nomogram.tests == 7
+    with pytest.raises(InputError, match="leave no limit to find"):
+        ttc_gpu.run("limits", "nomogram=false", "equations.count=0")
+
+
+def test_where_nothing_fails_no_equation_is_needed_and_admit_runs(tmp_path):
+    mild = "fault.trip=[]", "fault.duration_s=0.01", "system.balance=shared"
+    result = ttc_gpu.run("limits", *TINY, *mild, out=tmp_path / "run")
+    found = result.summary["equations"]
+    assert result.ok and not found["equations"] and found["admits_own_dispatch"]
+    assert found["words"][0].startswith("No equation is needed") and found["draws"] == "balanced"
+    assert found["best"]["total_mw"] > 0.99 * result.summary["knee"]["total_mw"]
+    admitted = ttc_gpu.run("admit", f"run={tmp_path / 'run'}", f"points={tmp_path / 'run/front.csv'}")
+    assert admitted.ok and admitted.table["admitted"].all()
+
+
+def test_the_benchmark_runs_the_task_at_its_seed():
+    words = "bench=equations", "bench.runs=1", "seed=3", "model=steady"
+    result = ttc_gpu.run("bench", *TINY[:-1], *words)
+    table = result.table
+    assert result.ok and table["seed"].tolist() == [3] and table["share_of_secure"][0] > 0.9
+    assert result.summary["least"]["admitted_mw"] == table["admitted_mw"][0] > 1000
 
 
 def test_admit_gives_headroom_and_a_secure_redispatch(run, tmp_path):

@@ -16,15 +16,15 @@ from ttc_gpu.limits.tangents import Tangents, tangents
 from ttc_gpu.security.evaluation import Evaluation, Prefault
 
 BACK = np.r_[0, np.geomspace(0.003, 0.4, 6)]  # shares of the way to the middle, all tried at once
-FRESH_STEPS = 12
+FRESH_STEPS, FEWEST_DRAWS = 12, 20
 REACH = 0.4  # how far outside the equations a secure climb may look for a failure
 FIRST_TRUST, LEAST_TRUST = (0.1, 0.5), 0.01  # of each control's range
 NARROW = 0.3  # of that at first, where few dispatches are acceptable
 CORRECTIONS = 3  # of a step, for the curvature of the checks before the fault
 OVERSHOOT = 0.3  # of a correction, as it bends too
-SHORTER = (0.85, 0.65, 0.45, 0.25, 0.1)
+SHORTER = (0.85, 0.65, 0.45, 0.25, 0.1)  # shares of a step that still ends unacceptable
 MOVE_COST = 0.02  # of the steepest slope: a control that matters less stays, unless a check needs it
-SPARE = 0.002  # of those checks' margins
+SPARE = 0.002  # kept of each margin before the fault
 OVERSTEP_COST = 1e3  # a programme may miss its rows at this price, so that each has an answer
 PROGRAMMES_AT_ONCE = 32
 
@@ -37,7 +37,7 @@ def climbs_within(prober: Prober, evaluations: float, steps: int) -> int:
 def fresh_climbs(prober: Prober, equations: Equations, evaluations: float, faults: Ints) -> Evaluation:
     """The acceptable tries of climbs that start at random. `faults` are known to cause failures."""
     count = climbs_within(prober, evaluations, FRESH_STEPS)
-    x = np.vstack([prober.corners(2 * count), prober.draw(2 * count)])
+    x = np.vstack([draw(max(2 * count, FEWEST_DRAWS)) for draw in (prober.corners, prober.draw)])
     x = prober.balanced(prober.projected(x, prober.guess_mw(x), equations, 0))
     tried = prober.run(x, prober.some_faults(len(x), faults))
     starts = take(tried.runs, prober.rng.permutation(np.flatnonzero(tried.acceptable))[:count])
@@ -117,12 +117,11 @@ def _aim(
         there, move = evaluator.before_fault(x[own]), (x[own] - held.x[own]) / study.span
         left = left_at(there, own)
         solved = there.intact.converged
-        known = left.shape[1]
+        known = left.shape[1]  # the rows that this power flow speaks for
         is_check = np.arange(known) >= len(equations)
         overshoot = np.minimum(left, 0) * OVERSHOOT * is_check
-        ceilings[own[solved], :known] = (left + overshoot + np.einsum("bkn,bn->bk", rows[own, :known], move))[
-            solved
-        ]
+        corrected = left + overshoot + np.einsum("bkn,bn->bk", rows[own, :known], move)
+        ceilings[own[solved], :known] = corrected[solved]
         # Banks keep their whole numbers, and a step with no power flow is halved.
         for end in (low, high):
             end[own] = np.where(solved[:, None], np.where(study.integers, move, end[own]), end[own] / 2)

@@ -24,13 +24,13 @@ from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.study.study import Study
 
 RATES = (0.02, 0.012, 0.008, 0.006, 0.004, 0.003, 0.002, 0.0012, 0.0007, 0.0004)  # of the rounds that refit
-PASSES = 8  # in each
+MOST_PASSES, LEAST_PASS = 8, 2500  # in each round, and the evaluations that make one worth its descent
 PRUNED_FROM, FIXED_FROM = 2, 5  # from the last, no equation goes, and one comes only for a new way to fail
 NEW_WAY = 0.3  # a failure this far inside, in standard deviations, is taken for one
 BROAD, DEEP = 4, 24  # generations of the adversary, in a pass and in a round that tightens
 MOST_TIGHTENINGS, MOST_TESTS, MOST_LATE_FAILURES = 4, 3, 60
 SETTLED = 0.2  # of the margin: a round that gets no further inside than this is the last
-UNSETTLED = 1.5  # times the most that the last two rounds gained is added to the margin, if none was
+UNSETTLED = 1.5  # if none is the last, the margin grows by this times the most that the last two gained
 ROUNDS = len(RATES) + MOST_TIGHTENINGS
 FEWEST_SAMPLES, MOST_FAILURES = 3000, 40_000
 OWN_WEIGHT, HIGH_WEIGHT = 0.2, 0.03  # of the case's own dispatch, and of those near the front
@@ -116,8 +116,8 @@ def _normals(prober: Prober, failures: Evaluation, rows: Ints) -> Floats:
 def _round(prober: Prober, fit: Fit, failures: Evaluation, evaluations: int, number: int) -> Evaluation:
     """A search for new ways to fail, then short descents and attacks in turn. Returns all failures known."""
     failures = join([failures, explore(prober, fit.equations, failures, EXPLORING * evaluations)])
-    rate = RATES[number]
-    for turn in range(PASSES + 1):
+    rate, passes = RATES[number], min(max(evaluations // LEAST_PASS, 1), MOST_PASSES)
+    for turn in range(passes + 1):
         normals = partial(_normals, prober, failures)
         if number < FIXED_FROM and not turn:
             fit.refit(_terms(failures), rate, number >= PRUNED_FROM, normals)
@@ -125,8 +125,8 @@ def _round(prober: Prober, fit: Fit, failures: Evaluation, evaluations: int, num
             if number >= FIXED_FROM:
                 fit.extend(_terms(failures), normals, NEW_WAY)
             fit.adjust(_terms(failures), rate)
-        if turn < PASSES:
-            found = deepen(prober, fit.equations, failures, (1 - EXPLORING) * evaluations / PASSES, BROAD)
+        if turn < passes:
+            found = deepen(prober, fit.equations, failures, (1 - EXPLORING) * evaluations / passes, BROAD)
             failures = join([failures, found])
     return failures
 

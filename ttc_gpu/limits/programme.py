@@ -22,7 +22,7 @@ NUDGE = 1e-3  # of a control's range
 NEAR_MARGIN, SPARE_MARGIN, SPARE = 0.1, 1e-3, 1e-5  # the last of an equation's range
 SHORT_ROUNDS, FIRST_TRUST, LEAST_TRUST = 80, 0.05, 2e-4  # the last two of a control's range
 BENT = 0.05  # a short step that misses a check's margin by this much was too long
-SETTLED_MW = 0.5
+SETTLED_MW = 0.5  # the short steps end once two admitted answers are this alike
 DECIMALS = 6
 DEPTHS = (0, 0.002, 0.005, 0.01, 0.02, 0.04, 0.08)  # inside the equations, as shares of each one's range
 
@@ -131,11 +131,8 @@ def _stepping(
 ) -> Programme | None:
     """Each programme is over a trust region, which shrinks until the linearised checks are the true ones."""
     study, count, corridors = evaluator.study, len(start), len(evaluator.study.corridors)
-    on_x, on_flows, names = (
-        equations.a[:, :count],
-        equations.a[:, count:],
-        [*evaluator.checks.names_before_fault, *ROOM_NAMES],
-    )
+    on_x, on_flows = equations.a[:, :count], equations.a[:, count:]
+    names = [*evaluator.checks.names_before_fault, *ROOM_NAMES]
     x, trust, best, least = start.clip(study.lower, study.upper), FIRST_TRUST, None, np.inf
     values, slopes = _linearised(evaluator, x)
     for round_ in range(SHORT_ROUNDS):

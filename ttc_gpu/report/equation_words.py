@@ -21,7 +21,7 @@ DRAWS = {
     "uniform": "drawn evenly over the controls' ranges",
     "balanced": "drawn evenly over the controls' ranges, and then balanced",
     "walks": "the steps of random walks among acceptable dispatches, which start between the case's own and "
-    "the front. Hardly any drawn evenly over the ranges is acceptable, so the share is not of the ranges",
+    "the front. Hardly any drawn evenly over the ranges passes the steady checks, so no share is of those",
 }
 
 
