@@ -21,6 +21,8 @@ tasks:
   ttc task=evaluate points=FILE.csv   score your own dispatches, from a CSV or an .xlsx workbook
   ttc task=verify run=DIR             rerun a finished run's whole front in ANDES
   ttc task=transfer source=area:1 sink=area:2   how far one can be raised and the other lowered
+  ttc task=bottlenecks                what holds the best transfer back, and what each remedy would buy;
+                                      also with source= and sink=, run=DIR, or remedies=FILE.csv
   ttc task=limits                     limit equations and a nomogram, inside which any dispatch is secure
   ttc task=admit run=DIR points=FILE.csv   which dispatches those admit, and the least redispatch
   ttc task=scenarios                  fronts and envelopes over wind, sun and load
@@ -48,6 +50,7 @@ settings (the default first):
        |list.con|list.csv             with system.sub=FILE.sub and system.mon=FILE.mon
   optimizer=frrmab|nsga2              with evaluations=40000 and seed=0
   surrogate=logistic|none             the classifier that screens offspring
+  climb=auto|always|none              climbing by gradients, which finds the limit with many controls
   polish=auto|none|N                  evaluations that push the front to its limits
   backend=auto|cpu|cuda|torch|triton|andes   the engine; backend.ray=ADDRESS shares it out
   verify=10|front|none                how many points ANDES reruns

@@ -50,6 +50,7 @@ PATH_KEYS = (
     "system.sub",
     "system.mon",
     "fault.file",
+    "remedies.file",
 )
 
 
@@ -66,6 +67,8 @@ REWRITES = (
     Rewrite("polish", "", "polish.evaluations{equals}{value}"),
     Rewrite("climb", "", "climb.use{equals}{value}"),
     Rewrite("nomogram", r"(?!\s*\{)", "nomogram.build{equals}{value}"),
+    Rewrite("remedies", r"""[^'"{]""", "remedies.file={quoted}"),
+    Rewrite("remedies", r"""['"]""", "remedies.file={value}"),
     Rewrite("launcher", "", "hydra/launcher{equals}{value}"),
     Rewrite("fault", r"\[", "fault.each={value}"),
     Rewrite("fault", r"(?i)[^,]*\.(con|csv|xlsx)\Z", "fault.file={quoted}"),

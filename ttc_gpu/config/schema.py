@@ -12,7 +12,7 @@ from ttc_gpu.dynamics.settings import DynamicsSpec
 from ttc_gpu.engine.settings import BackendSpec
 from ttc_gpu.errors import InputError
 from ttc_gpu.front.settings import CertifySpec, ClimbSpec, OptimizerSpec
-from ttc_gpu.limits.settings import EquationSpec, NomogramSpec, ScenarioSpec
+from ttc_gpu.limits.settings import EquationSpec, NomogramSpec, RemedySpec, ScenarioSpec
 from ttc_gpu.study.settings import LimitsSpec, SystemSpec, TransferSpec
 from ttc_gpu.surrogate.settings import SurrogateSpec
 
@@ -35,6 +35,9 @@ AT_LEAST = {
     "equations.margin": 0,
     "equations.evaluations": 500,
     "equations.tests": 100,
+    "remedies.most": 0,
+    "remedies.rating_share": 0.001,
+    "remedies.mvar": 0.1,
     "repeats": 2,
     "subproblem": 0,
     "bench.runs": 1,
@@ -49,6 +52,7 @@ AT_MOST = {
     "equations.count": 100,
     "equations.evaluations": 5_000_000,
     "equations.tests": 5_000_000,
+    "remedies.rating_share": 10,
     "transfer.points": 10_000,
     "evaluations": 20_000_000,
     "samples": 5_000_000,
@@ -196,6 +200,7 @@ class RunConfig(DynamicsSpec):
     existing_violations: str = "fail"  # or allow
     screen: bool | None = None  # of a list of contingencies; None where the list is long
     climb: ClimbSpec = field(default_factory=ClimbSpec)
+    remedies: RemedySpec = field(default_factory=RemedySpec)
 
     @property
     def climbs(self) -> bool:

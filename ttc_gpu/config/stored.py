@@ -24,7 +24,7 @@ GRID_FILES = (
     ("system", "mon"),
     ("fault", "file"),
 )
-FILES = (*GRID_FILES, ("surrogate", "model"), ("scenarios", "file"))
+FILES = (*GRID_FILES, ("surrogate", "model"), ("scenarios", "file"), ("remedies", "file"))
 
 
 def find_files(

@@ -6,7 +6,7 @@ reason that it was not run is negative in a column of its own, so that a row nev
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 from typing import Any, ClassVar
@@ -37,6 +37,25 @@ class Counts(Enum):
     EACH = auto()
     WORST = auto()  # for buses that fail together
     BOUNDED = auto()  # the worst, as less than 1; a run that did not complete counts a whole 1
+
+
+class Help(Enum):
+    """What a planner would try against a check that binds."""
+
+    RATING = auto()
+    UNIT_MVAR = auto()
+    SHUNT = auto()  # a capacitor, a reactor or a STATCOM: at the check's bus, or else at the weakest
+    ABSORPTION = auto()  # the same, against a voltage that is too high
+    PROTECTION = auto()  # faster clearing, or a unit's trip
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What a margin is a share of, in a planner's units."""
+
+    size: float
+    unit: str
+    rated: str = ""  # the name under which an upgrade raises this rating
 
 
 @dataclass(frozen=True)
@@ -103,6 +122,7 @@ class Criterion:
     OF_THE_SOLVER: ClassVar[bool] = False  # it fails where a solver gives up, and no limit is seen passed
     NEEDS_LONG_RUN: ClassVar[bool] = False  # the window alone cannot confirm a pass
     NAMES_THE_LEADER: ClassVar[bool] = False  # its failures are told apart by the machine that leads
+    HELPED_BY: ClassVar[tuple[Help, ...]] = ()
 
     def __init__(self, study: Study) -> None:
         self.study = study
@@ -149,6 +169,18 @@ class Criterion:
     def shortfall(self, index: int, margin: float) -> str:
         """By how much its own column `index` is missed. Empty where that has no size."""
         return f"by {-margin:.1%} of its limit or band"
+
+    def scale(self, index: int) -> Scale:
+        return Scale(100.0, "% of its limit")
+
+    def with_limit_of(self, other: "Criterion", index: int, own: int, violation: Violation) -> Violation:
+        """A violation in column `index` of `other`, against the limit that an upgrade gave column `own`."""
+        if self.ratings is None or other.ratings is None or self.ratings[own] == other.ratings[index]:
+            return violation
+        ratio = float(other.ratings[index] / self.ratings[own])
+        return replace(
+            violation.rescaled(lambda margin: 1 - (1 - margin) * ratio), per_mw=violation.per_mw * ratio
+        )
 
     def advice(self) -> str:
         """For a study in which no dispatch meets it."""
@@ -198,6 +230,8 @@ class SteadyCriterion(Criterion, ABC):
 
 
 class SwingCriterion(Criterion, ABC):
+    HELPED_BY: ClassVar[tuple[Help, ...]] = (Help.PROTECTION, Help.SHUNT)
+
     @abstractmethod
     def measure(self, runs: Swings) -> tuple[Floats, dict[str, Floats]]:
         """The margins [B, columns], and figures [B] by name. A NaN margin makes its row unchecked."""
@@ -208,6 +242,11 @@ def band_margin(value: Floats, band: Floats) -> Floats:
     return np.minimum(value - low, high - value) / np.clip(high - low, *BAND_WIDTH_PU)
 
 
+def band_width(band: Floats) -> float:
+    """Of which one band's margin is a share."""
+    return float(np.clip(band[1] - band[0], *BAND_WIDTH_PU))
+
+
 def band_side(value: Floats, band: Floats) -> Floats:
     """1 where the high end is the nearer, else -1."""
     return np.where(band[..., 1] - value < value - band[..., 0], 1.0, -1.0)
@@ -215,4 +254,4 @@ def band_side(value: Floats, band: Floats) -> Floats:
 
 def band_excess(margin: float, band: Floats) -> float:
     """How far beyond one band [2] a value with this margin lies."""
-    return float(-margin * np.clip(band[1] - band[0], *BAND_WIDTH_PU))
+    return float(-margin * band_width(band))

@@ -80,6 +80,17 @@ class Checks:
     def owner(self, binding: int) -> Criterion:
         return self._owners[self.column_of[binding]]
 
+    def place(self, column: int) -> tuple[Criterion, int]:
+        """Its criterion, and its index among that one's columns."""
+        owner = self._owners[column]
+        return owner, column - self._first[type(owner)]
+
+    def column_named(self, name: str) -> int:
+        """Of a name that `names` gives."""
+        if self.of(RotorAngle).machines_in(name):
+            return self._first[RotorAngle]
+        return int(self.column_of[list(self._texts[1]).index(name)])
+
     def span(self, criterion: Criterion) -> slice:
         """Its columns."""
         first = self._first.get(type(criterion), 0)
@@ -201,8 +212,7 @@ class Checks:
         return buses | {*self.study.grid.machine_bus[machines].tolist()}, branches
 
     def shortfall(self, column: int, margin: float, fault: int | None = None) -> str:
-        owner = self._owners[column]
-        place = column - self._first[type(owner)]
+        owner, place = self.place(column)
         if fault is not None and self.study.existing:
             names = INTACT, self.study.fault_names[fault]
             known = (each for each in self.study.existing.violations if each.key == owner.keys[place])

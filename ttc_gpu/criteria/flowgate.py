@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ttc_gpu.arrays import Complexes, Flags, Floats, Ints
-from ttc_gpu.criteria.base import Column, SteadyCriterion, When
+from ttc_gpu.criteria.base import Column, Help, Scale, SteadyCriterion, When
 from ttc_gpu.engine import Cases, PowerFlow
 from ttc_gpu.grid.draft import listed
 from ttc_gpu.grid.lists.mon_file import Flowgate
@@ -20,11 +20,14 @@ Meter = Callable[[PowerFlow, Ints], Any]  # [B]: as large as what is rated, and 
 
 
 class Flowgates(SteadyCriterion):
+    HELPED_BY = (Help.RATING,)
+
     def __init__(self, study: Study) -> None:
         super().__init__(study)
         # For each column: its meter, its rating, and the contingencies that it holds under
         self._checks: list[tuple[Meter, float, Flags]] = []
         self._unrated, self._unstudied = list[str](), list[str]()
+        self._gates_in_mw = dict[int, str]()  # by column
         self._grid, faults = with_spares(study.grid), study.model.faults
         for gate in study.limits.mon.flowgates:
             under = np.array([gate.name in fault.flowgates or not gate.outage for fault in faults])
@@ -51,6 +54,7 @@ class Flowgates(SteadyCriterion):
         def meter(flow: PowerFlow, fault: Ints) -> Floats:
             return crossing.before(flow) if when is When.BEFORE else crossing.after(flow, fault)
 
+        self._gates_in_mw[len(self._checks)] = gate.name
         self._checks.append((meter, ratings[when is When.OUTAGE] / self._grid.base_mva, under))
         return self.columns.append(Column("flowgate", f"{gate.name} {when.value}", when))
 
@@ -95,6 +99,12 @@ class Flowgates(SteadyCriterion):
             "With an outage that is not studied, and so NOT checked: flowgate": self._unstudied,
         }
         return [f"{cause} {listed(names, len(names))}" for cause, names in causes.items() if names]
+
+    def scale(self, index: int) -> Scale:
+        size, branch = self._checks[index][1] * self._grid.base_mva, self.columns[index].branch
+        if index in self._gates_in_mw:
+            return Scale(size, "MW", self._gates_in_mw[index])
+        return Scale(size, "MVA", "" if branch is None else self._grid.branch_name(branch))
 
     def requirements(self) -> list[tuple[When, str]]:
         words = {"flowgate": "flowgate ratings", "closed branch": "the ratings of the branches that close"}

@@ -10,12 +10,14 @@ import numpy as np
 
 from ttc_gpu.arrays import Floats
 from ttc_gpu.criteria.base import (
+    Help,
+    Scale,
     SteadyCriterion,
     When,
     band_margin,
     band_side,
 )
-from ttc_gpu.criteria.bus_voltage import beyond_range
+from ttc_gpu.criteria.bus_voltage import beyond_range, voltage_scale
 from ttc_gpu.engine import Cases, Model, PowerFlow
 from ttc_gpu.study.ratings import tighter
 from ttc_gpu.study.study import Limits, Study
@@ -36,6 +38,7 @@ class Settings:
 
 
 class OutageVoltage(SteadyCriterion):
+    HELPED_BY = (Help.SHUNT,)
     Settings = Settings
 
     def __init__(self, study: Study) -> None:
@@ -93,6 +96,9 @@ class OutageVoltage(SteadyCriterion):
         if index < len(self.range):
             return beyond_range(margin, self.range[index])
         return f"{1 - margin:.1%} of the change allowed"
+
+    def scale(self, index: int) -> Scale:
+        return voltage_scale(self.range[index]) if index < len(self.range) else super().scale(index)
 
     def requirements(self) -> list[tuple[When, str]]:
         checked = {"the voltage": len(self.range_buses), "the change of voltage": len(self.change_buses)}

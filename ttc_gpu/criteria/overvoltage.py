@@ -14,6 +14,7 @@ from ttc_gpu.criteria.base import (
     DOUBT,
     Bound,
     Counts,
+    Help,
     SwingCriterion,
     Swings,
     When,
@@ -66,6 +67,7 @@ class TimesAbove:
 
 
 class Overvoltage(SwingCriterion):
+    HELPED_BY = (Help.ABSORPTION,)
     Settings = Settings
     FIGURES = ("overvoltage_s", "voltage_peak_pu")
     COUNTS = Counts.BOUNDED

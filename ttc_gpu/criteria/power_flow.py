@@ -5,6 +5,7 @@ import numpy as np
 from ttc_gpu.arrays import Floats
 from ttc_gpu.criteria.base import (
     Column,
+    Help,
     SteadyCriterion,
     When,
 )
@@ -16,6 +17,7 @@ NO_POWER_FLOW, NO_OUTAGE_FLOW = -1000.0, -100.0
 
 
 class Convergence(SteadyCriterion):
+    HELPED_BY = (Help.SHUNT,)
     OF_THE_SOLVER = True
 
     def __init__(self, study: Study) -> None:

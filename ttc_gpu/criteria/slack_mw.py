@@ -8,11 +8,13 @@ import numpy as np
 from ttc_gpu.arrays import Floats
 from ttc_gpu.criteria.base import (
     Column,
+    Scale,
     SteadyCriterion,
     When,
     band_excess,
     band_margin,
     band_side,
+    band_width,
 )
 from ttc_gpu.engine import Cases, PowerFlow
 from ttc_gpu.study.study import Study
@@ -38,6 +40,9 @@ class SlackMW(SteadyCriterion):
 
     def directions(self, cases: Cases, flow: PowerFlow) -> Floats:
         return band_side(self._output(cases, flow), self.study.limits.slack_p)
+
+    def scale(self, index: int) -> Scale:
+        return Scale(band_width(self.study.limits.slack_p) * self.study.grid.base_mva, "MW")
 
     def requirements(self) -> list[tuple[When, str]]:
         return [(When.BEFORE, "the units' MW ranges" if self.study.balance else "slack MW")]

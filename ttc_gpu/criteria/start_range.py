@@ -17,6 +17,8 @@ from ttc_gpu.study.study import Study
 
 
 class StartRange(SwingCriterion):
+    HELPED_BY = ()
+
     def __init__(self, study: Study) -> None:
         super().__init__(study)
         model = study.model

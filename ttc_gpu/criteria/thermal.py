@@ -6,6 +6,8 @@ from scipy.sparse import csr_array
 from ttc_gpu.arrays import Complexes, Floats, Ints, first_of_runs
 from ttc_gpu.criteria.base import (
     Column,
+    Help,
+    Scale,
     SteadyCriterion,
     When,
 )
@@ -16,6 +18,8 @@ from ttc_gpu.study.study import Study
 
 
 class Thermal(SteadyCriterion):
+    HELPED_BY = (Help.RATING,)
+
     def __init__(self, study: Study) -> None:
         super().__init__(study)
         grid, monitored = study.grid, study.limits.monitored
@@ -61,6 +65,13 @@ class Thermal(SteadyCriterion):
     def shortfall(self, index: int, margin: float) -> str:
         assert self.ratings is not None
         return f"{1 - margin:.1%} of its limit of {self.ratings[index] * self.study.grid.base_mva:,.0f} MVA"
+
+    def scale(self, index: int) -> Scale:
+        assert self.ratings is not None
+        grid, monitored = self.study.grid, self.study.limits.monitored
+        return Scale(
+            self.ratings[index] * grid.base_mva, "MVA", grid.branch_name(monitored[index % len(monitored)])
+        )
 
     def requirements(self) -> list[tuple[When, str]]:
         count = len(self.study.limits.monitored)

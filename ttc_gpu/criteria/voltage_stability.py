@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ttc_gpu.arrays import Floats
-from ttc_gpu.criteria.base import Column, SteadyCriterion, When
+from ttc_gpu.criteria.base import Column, Help, SteadyCriterion, When
 from ttc_gpu.engine import Cases, Model, PowerFlow
 from ttc_gpu.engine.power_flow.continuation import follow, some
 from ttc_gpu.study.build import UNSHOWN
@@ -41,6 +41,7 @@ class Settings:
 
 
 class VoltageStability(SteadyCriterion):
+    HELPED_BY = (Help.SHUNT,)
     Settings = Settings
     # They take the whole curve, so security/nose.py finds them for published points alone.
     FIGURES = (

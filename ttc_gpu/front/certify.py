@@ -66,11 +66,11 @@ def certify(study: Study, backend: BackendSpec, found: Found, spec: CertifySpec)
     chosen = take(archive, search.best_subset(-archive.flows_mw, spec.points))
 
     with Panel(study, backend, spec) as panel:
-        x, recovered = _pull_inside(panel, chosen.x, found.history)
+        x, recovered = pull_inside(panel, chosen.x, found.history)
         # Where a point missed, a neighbour that passes as it is may give up less than the pull does.
-        moved = (x != _rounded(study, chosen.x)).any(axis=1)[recovered]
+        moved = (x != rounded(study, chosen.x)).any(axis=1)[recovered]
         spare = RESERVES // len(study.model.faults) * (moved.any() or not recovered.all())
-        reserves = _rounded(study, archive.x[search.best_subset(-archive.flows_mw, spare * spec.points)])
+        reserves = rounded(study, archive.x[search.best_subset(-archive.flows_mw, spare * spec.points)])
         x = np.vstack([x[recovered], reserves[panel.passes(reserves)]])
         if not len(x):
             return Front(take(chosen, slice(0)), np.empty(0), take(chosen, slice(0)), len(chosen))
@@ -86,14 +86,14 @@ def certify(study: Study, backend: BackendSpec, found: Found, spec: CertifySpec)
     return Front(points, distance_mw[best], long_run, int((~recovered).sum()), alarms)
 
 
-def _rounded(study: Study, x: Floats) -> Floats:
+def rounded(study: Study, x: Floats) -> Floats:
     return np.clip(np.where(study.integers, np.rint(x), x.round(DECIMALS)), study.lower, study.upper)
 
 
-def _pull_inside(panel: Panel, wanted: Floats, history: Evaluation) -> tuple[Floats, Flags]:
+def pull_inside(panel: Panel, wanted: Floats, history: Evaluation) -> tuple[Floats, Flags]:
     """For each dispatch, itself if it passes, else the passing pull that gives up the least flow."""
     study = panel.study
-    x = _rounded(study, wanted)
+    x = rounded(study, wanted)
     ruling = panel.rule(x)
     passed = ruling.passed
     missed = np.flatnonzero(~passed)
@@ -102,7 +102,7 @@ def _pull_inside(panel: Panel, wanted: Floats, history: Evaluation) -> tuple[Flo
 
     origin = x[missed]
     paths = _anchors(study, origin, history) - origin[:, None]
-    pulls = _rounded(study, origin[:, None, None] + paths[:, :, None] * PULLS[:, None])
+    pulls = rounded(study, origin[:, None, None] + paths[:, :, None] * PULLS[:, None])
     pulls = pulls.reshape(len(missed), -1, x.shape[1])
     # The contingencies that have made any point miss sort the pulls. The one chosen then meets them all.
     tried = np.concatenate([origin[:, None], pulls], axis=1).reshape(-1, x.shape[1])

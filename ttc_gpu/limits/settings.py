@@ -1,4 +1,4 @@
-"""The `scenarios`, `nomogram` and `equations` config groups."""
+"""The `scenarios`, `nomogram`, `equations` and `remedies` config groups."""
 
 from dataclasses import dataclass, field
 
@@ -31,3 +31,11 @@ class EquationSpec:
     def most(self, controls: int) -> int:
         """More controls bring more ways to fail."""
         return min(max(controls // 2, 12), 30) if self.count is None else self.count
+
+
+@dataclass
+class RemedySpec:
+    file: str | None = None  # a table of the user's own; `remedies=FILE` is short for this
+    most: int = 12  # that task=bottlenecks proposes itself
+    rating_share: float = 0.1  # that it adds to a rating, or to a unit's Mvar range
+    mvar: float | None = None  # of what it adds at a bus or a unit; None is by the bus's strength

@@ -38,7 +38,7 @@ function drawCurves(given) {
   Plotly.react("voltage", lines(curves.voltages), layout("Time (s)", "Voltage (pu)", { shapes: [dip] }), options);
 }
 
-if (run.steady) byId("curves").remove();
+if (run.steady) byId("curves")?.remove();
 document.title = byId("title").textContent = run.title;
 byId("config").textContent = run.config;
 say("answer", run.answer);

@@ -12,6 +12,7 @@ from ttc_gpu.front.panel import Panel, alarm_notices, fine_backend
 from ttc_gpu.front.settings import CertifySpec
 from ttc_gpu.progress import progress
 from ttc_gpu.report.existing import existing_notices
+from ttc_gpu.security.carry_over import carried_over
 from ttc_gpu.security.distribution import distribution_factors
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.existing import Survey
@@ -34,7 +35,10 @@ def with_existing(config: RunConfig, study: Study, build: Build) -> Study:
 
 
 def allowing(config: RunConfig, study: Study, build: Build) -> Study:
-    existing = existing_of(config, study, build)
+    return with_allowed(study, existing_of(config, study, build))
+
+
+def with_allowed(study: Study, existing: Existing) -> Study:
     left_out = {each.contingency for each in existing.left_out}
     faults = tuple(fault for fault in study.model.faults if fault.name not in left_out)
     if not faults:
@@ -53,10 +57,9 @@ def allowing(config: RunConfig, study: Study, build: Build) -> Study:
 
 
 def as_given(system: System) -> System:
-    """With no more load, and nothing from the study's own plants."""
-    return replace(
-        system, load=1.0, plants={name: replace(each, output=0.0) for name, each in system.plants.items()}
-    )
+    """With no more load, no upgrade, and nothing from the study's own plants."""
+    plants = {name: replace(each, output=0.0) for name, each in system.plants.items()}
+    return replace(system, load=1.0, plants=plants, upgrades=[])
 
 
 def _started_beyond(study: Study) -> list[Violation]:
@@ -71,11 +74,11 @@ def _started_beyond(study: Study) -> list[Violation]:
 
 
 def existing_of(config: RunConfig, study: Study, build: Build) -> Existing:
-    """Of the case as its files give it: what more load or a plant's MW bring about is no existing violation.
+    """Of the case as its files give it: what load, plants or upgrades bring about is no existing violation.
 
     `build` makes the like of `study` from another config.
     """
-    system, backend = config.system, config.backend.on_cpu()
+    system, backend, asked = config.system, config.backend.on_cpu(), study
     if not (is_of_this_case := as_given(system) == system):
         study = build(replace(config, system=as_given(system)))
     # A transfer starts at the case anyway, and its margin to the nose is measured along its own path.
@@ -86,7 +89,7 @@ def existing_of(config: RunConfig, study: Study, build: Build) -> Existing:
     exact = [*_started_beyond(study), *(each for each in exact if each.contingency not in left_out)]
     with Evaluator(study, backend) as evaluator:
         both = _with_factors(evaluator, [*exact, *survey.violations], spec.cutoff)
-    return Existing(
+    existing = Existing(
         *(tuple(both[: len(exact)]), tuple(survey.left_out), study.criteria.window_s),
         *(spec.tolerance, spec.damping, spec.cutoff),
         rough=tuple(both[len(exact) :]),
@@ -94,6 +97,7 @@ def existing_of(config: RunConfig, study: Study, build: Build) -> Existing:
         is_of_this_case=is_of_this_case,
         alarms=alarms,
     )
+    return carried_over(existing, study, asked) if system.upgrades else existing
 
 
 def _surveyed(study: Study, backend: BackendSpec, spec: CertifySpec) -> tuple[Survey, list[Violation], int]:

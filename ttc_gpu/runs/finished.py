@@ -14,6 +14,7 @@ TABLES = {
     "optimize": "front.csv",
     "limits": "front.csv",
     "transfer": "transfer.csv",
+    "bottlenecks": "bottlenecks.csv",
     "admit": "admitted.csv",
     "evaluate": "evaluated.csv",
     "verify": "verified.csv",

@@ -95,6 +95,10 @@ class Job:
         self._take_in(evaluator.study)
         return evaluator
 
+    def count(self, evaluator: Evaluator) -> None:
+        """The work of one that is not kept, and whose study's notices are not this run's."""
+        self.parts.append(_effort(evaluator))
+
     def write_figure(
         self, name: str, draw: Callable[[], "Figure"], formats: Sequence[str] = ("png",)
     ) -> None:

@@ -50,12 +50,15 @@ def needs(config: RunConfig, study: Study) -> dict[str, float]:
             DENSE_BYTES * buses**2
         )
     row = ROW_BYTES + CONTROL_BYTES * len(study.controls)
-    if config.task in SEARCHES:
+    task = config.task
+    if task == "bottlenecks":
+        task = "optimize" if config.source is None else "transfer"
+    if task in SEARCHES:
         points = config.certify.points
         found["the search's history; lower evaluations or seeds"] = row * config.evaluations * config.seeds
         pairs = f"{points:,} points under {faults:,} contingencies; lower certify.points, or cut the list"
         found[pairs] = points * faults * (ROW_BYTES if study.model.steady else 2 * row)
-    if config.task == "transfer" and not is_screened(study, config.screen):
+    if task == "transfer" and not is_screened(study, config.screen):
         scan = f"{faults:,} contingencies at every point; lower transfer.points, or use screen=true"
         found[scan] = config.transfer.points * faults * SCANNED_BYTES
     return found

@@ -40,15 +40,15 @@ class Transfer:
 
 
 def transfer_of(config: RunConfig) -> Transfer:
-    transfer = _strict_transfer(config)
+    transfer = strict_transfer(config)
     return replace(transfer, study=with_existing(config, transfer.study, strict_transfer_study))
 
 
 def strict_transfer_study(config: RunConfig) -> Study:
-    return _strict_transfer(config).study
+    return strict_transfer(config).study
 
 
-def _strict_transfer(config: RunConfig) -> Transfer:
+def strict_transfer(config: RunConfig) -> Transfer:
     grid = grid_of(config)
     config, notices = as_solved(config, grid)
     system, spec = config.system, config.transfer

@@ -31,6 +31,7 @@ from ttc_gpu.study.set_points import NOT_MOVED, set_point_notices
 from ttc_gpu.study.settings import ExcitationSpec, SystemSpec
 from ttc_gpu.study.study import Control, Corridor, Criteria, Limits, Study
 from ttc_gpu.study.unit_ranges import UnitRanges, cut_notices
+from ttc_gpu.study.upgrades import upgrade_notices, with_equipment, with_protection, with_ratings
 from ttc_gpu.text import naming
 from ttc_gpu.validation import band, require
 
@@ -70,6 +71,7 @@ def build_study(
     )
     criteria.validate()
     _validate(system)
+    grid, system = with_equipment(grid, system)
     whole = with_plants(grid, system)
     subsystems = read_sub(system.sub, whole)
     mon = read_mon(system.mon, subsystems)
@@ -90,7 +92,9 @@ def build_study(
         dynamics.model == "steady",
     )
     faults, excluded, of_excluded = excluding(whole, system.exclude, faults)
-    limits = build_limits(grid, system.limits, criteria.outage.rating, mon)
+    left_s = None if dynamics.model == "steady" else criteria.window_s - fault.start_s
+    faults = with_protection(whole, faults, system, left_s)
+    limits = with_ratings(grid, build_limits(grid, system.limits, criteria.outage.rating, mon), system)
     model, notices = build_model(
         grid,
         system,
@@ -133,7 +137,7 @@ def build_study(
         driven = [unit for each in controls if each.kind == "generator_mw" for unit in each.targets.tolist()]
         balance = balance_of(model.grid, outputs_of(model.grid, limits.slack_p, base), driven)
         study, notices = replace(study, balance=balance), notices + balance_notices(model.grid, balance)
-    notices += [*criteria.notices(study), *subsystems.notices]
+    notices += [*criteria.notices(study), *subsystems.notices, *upgrade_notices(system, model.steady)]
     notices += [
         *rating_notices(grid, system.limits, criteria.outage.rating, limits, controls),
         *of_faults,

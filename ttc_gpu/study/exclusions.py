@@ -20,7 +20,7 @@ def excluding(
 ) -> tuple[tuple[Contingency, ...], Excluded, list[str]]:
     """The contingencies that remain, the elements that are not checked, and notices of both."""
     with naming("system.exclude.contingencies"):
-        dropped = {name for entry in spec.contingencies for name in _named(grid, entry, faults)}
+        dropped = {name for entry in spec.contingencies for name in contingencies_named(grid, entry, faults)}
         require(len(dropped) < len(faults), "no contingency would be left")
     with naming("system.exclude.branches"):
         branches = sorted({grid.branch(name)[0] for name in spec.branches})
@@ -40,7 +40,7 @@ def excluding(
     return kept, Excluded(tuple(buses), tuple(branches)), notices
 
 
-def _named(grid: Grid, entry: str, faults: Sequence[Contingency]) -> list[str]:
+def contingencies_named(grid: Grid, entry: str, faults: Sequence[Contingency]) -> list[str]:
     """A list's label stands for each place at which it is faulted, and a branch for its outage alone."""
     pattern = re.compile(
         ".*".join(map(re.escape, entry.strip().split("*"))) + r"([,:] .*| \(fault at .*)?", re.IGNORECASE

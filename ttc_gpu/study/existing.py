@@ -1,6 +1,7 @@
 """What the case fails before any transfer is added, and what the user has excluded."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from math import inf
 
 from ttc_gpu.engine import BackendSpec
@@ -24,6 +25,13 @@ class Violation:
     factor: float | None = None  # a branch's distribution factor
     per_mw: float = 0.0  # under the cut-off: the margin that each MW shifted may cost
 
+    def rescaled(self, convert: Callable[[float], float]) -> "Violation":
+        """With its margins against a limit that an upgrade has moved."""
+        window, long_run = (
+            convert(each) if each < inf else each for each in (self.margin, self.long_run_margin)
+        )
+        return replace(self, margin=window, long_run_margin=long_run, size=f"{self.size}, before the upgrade")
+
 
 @dataclass(frozen=True)
 class LeftOut:
@@ -46,7 +54,7 @@ class Existing:
     rough: tuple[Violation, ...] = ()
     fine_step_s: float = inf
     has_spare: bool = False
-    is_of_this_case: bool = False  # the study adds no load or plant to the case that was surveyed
+    is_of_this_case: bool = False  # the study adds no load, plant or upgrade to the case that was surveyed
     alarms: int = 0  # audits of float32 that failed in the survey
 
     def allowed(self, spec: BackendSpec | None) -> tuple[Violation, ...]:

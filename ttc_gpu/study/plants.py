@@ -19,33 +19,26 @@ def with_plants(grid: Grid, system: SystemSpec) -> Grid:
     positive("system.load", system.load)
     parts = ("load_p", "load_q", "load_current", "load_admittance")
     buses = replace(grid.buses, **{name: getattr(grid.buses, name) * system.load for name in parts})
-    columns = {field.name: list(getattr(grid.generators, field.name)) for field in fields(Generators)}
+    grid = replace(grid, buses=buses)
     for name, plant in system.plants.items():
         with naming(f"system.plants.{name}"):
             _check(plant)
             bus, size = grid.bus(plant.bus), plant.mw / grid.base_mva
             require(bus != grid.slack, "a plant cannot be at the slack bus")
-        p = size * plant.output
-        own = {
-            "bus": bus,
-            "units": name,
-            "p": p,
-            "p_min": p,
-            "p_max": p,
-            "regulates": False,
-            "v_set": 1.0,
-            "rating": size / POWER_FACTOR,
-            "regulated_bus": bus,
-            "step_up_tap": 1.0,
-            "kinds": f"{plant.kind} plant",
-        }
-        for key, column in columns.items():
-            column.append(own.get(key, 0.0))
-    own_columns: dict[str, Any] = {
-        key: tuple(column) if isinstance(column[0], str) else np.array(column)
-        for key, column in columns.items()
-    }
-    return replace(grid, buses=buses, generators=Generators(**own_columns))
+        p, kind = size * plant.output, f"{plant.kind} plant"
+        grid = with_generator(grid, bus, name, kind, p=p, p_min=p, p_max=p, rating=size / POWER_FACTOR)
+    return grid
+
+
+def with_generator(grid: Grid, bus: int, unit: str, kind: str, **figures: Any) -> Grid:
+    """One more, with no machine. The figures that are not given are 0."""
+    own = {"bus": bus, "regulated_bus": bus, "units": unit, "kinds": kind}
+    own |= {"regulates": False, "v_set": 1.0, "step_up_tap": 1.0} | figures
+    columns: dict[str, Any] = {}
+    for key in (field.name for field in fields(Generators)):
+        column = [*getattr(grid.generators, key), own.get(key, 0.0)]
+        columns[key] = tuple(column) if isinstance(column[0], str) else np.array(column)
+    return replace(grid, generators=Generators(**columns))
 
 
 def plant_sites(grid: Grid, system: SystemSpec) -> dict[str, int]:

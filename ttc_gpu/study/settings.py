@@ -111,6 +111,7 @@ class SystemSpec:
     balance: str = "shared"  # the imbalance and the losses, among the units; or slack, which takes them alone
     existing: ExistingSpec = field(default_factory=ExistingSpec)
     exclude: ExcludeSpec = field(default_factory=ExcludeSpec)
+    upgrades: list[Any] = field(default_factory=list)  # tables; see study/upgrades.py
 
 
 @dataclass

@@ -8,10 +8,12 @@ from ttc_gpu.grid.stored_mvar import saturated_compensators, solved_past_limits
 from ttc_gpu.grid.validate import list_buses
 from ttc_gpu.study.settings import LimitsSpec
 
+ADDED_STATCOM = "STATCOM (an upgrade)"
+
 
 def switching_buses(grid: Grid, spec: LimitsSpec, mvar: Floats) -> Flags:
     """By the setting, but for the plants that the solved case has the other way. `mvar` is [N, 2]."""
-    return _by_setting(grid, spec) ^ _exceptions(grid, spec, mvar)
+    return (_by_setting(grid, spec) ^ _exceptions(grid, spec, mvar)) | _added_statcoms(grid)
 
 
 def switching_notices(grid: Grid, spec: LimitsSpec, mvar: Floats) -> list[str]:
@@ -29,6 +31,12 @@ def switching_notices(grid: Grid, spec: LimitsSpec, mvar: Floats) -> list[str]:
     ]
 
 
+def _added_statcoms(grid: Grid) -> Flags:
+    """Per bus. A converter stops at the end of its range, however the case's own plants were solved."""
+    units = grid.generators
+    return np.bincount(units.bus, np.array(units.kinds) == ADDED_STATCOM, len(grid.buses)) > 0
+
+
 def _by_setting(grid: Grid, spec: LimitsSpec) -> Flags:
     return grid.holds_voltage & (np.arange(len(grid.buses)) != grid.slack) & (spec.mvar == "switch")
 
@@ -36,4 +44,4 @@ def _by_setting(grid: Grid, spec: LimitsSpec) -> Flags:
 def _exceptions(grid: Grid, spec: LimitsSpec, mvar: Floats) -> Flags:
     found = solved_past_limits(grid, mvar) if spec.mvar == "switch" else saturated_compensators(grid)
     found[[grid.slack, *map(grid.bus, spec.q_mvar)]] = False
-    return found
+    return found & ~_added_statcoms(grid)

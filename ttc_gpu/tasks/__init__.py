@@ -23,6 +23,7 @@ TASKS = (
     "inspect",
     "simulate",
     "transfer",
+    "bottlenecks",
     "limits",
     "admit",
     "scenarios",
@@ -34,7 +35,7 @@ TASKS = (
     "train",
     "bench",
 )
-SCREENED = ("optimize", "transfer", "limits", "scenarios", "compare", "sensitivity", "bench")
+SCREENED = ("optimize", "transfer", "bottlenecks", "limits", "scenarios", "compare", "sensitivity", "bench")
 INPUTS = ("points", "run", "case", "dynamics", "curves", "source", "sink")
 
 

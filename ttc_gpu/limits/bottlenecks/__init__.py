@@ -1,0 +1,1 @@
+"""What holds a limit back, and what might raise it. docs/bottlenecks.md describes the method."""
