@@ -47,9 +47,9 @@ def _cause(limit: Limit) -> str:
 
 
 def ranking_table(base: Limit, remedies: Sequence[Remedy], limits: Sequence[Limit]) -> pd.DataFrame:
-    """The largest gain first. `notices` are those that the study has only with the remedy."""
+    """The largest gain first, and of like gains the fewest upgrades. `notices` are the remedy's own."""
     rows = []
-    for remedy, limit in zip(remedies, limits, strict=True):
+    for remedy, limit in sorted(zip(remedies, limits, strict=True), key=lambda each: len(each[0].upgrades)):
         gain_mw, row = _gain_mw(base, limit), limit.row.iloc[0]
         notices = [each for each in limit.notices if each not in base.notices and not each.startswith(ADDED)]
         rows.append(
@@ -70,7 +70,8 @@ def ranking_table(base: Limit, remedies: Sequence[Remedy], limits: Sequence[Limi
             }
         )
     table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=RANKING)
-    return table.sort_values("gain_mw", ascending=False, kind="stable", ignore_index=True)
+    order = table["gain_mw"].astype(float).round(1).sort_values(ascending=False, kind="stable").index
+    return table.loc[order].reset_index(drop=True)
 
 
 def _as_typed(remedy: Remedy) -> str:

@@ -16,6 +16,7 @@ SUITES = (
     "ablation",
     "screen",
     "payoff",
+    "climb",
     "classifiers",
     "cec",
     "outages",
