@@ -24,7 +24,7 @@ SEEDS = 10
 def compared(
     job: Job, variants: dict[str, RunConfig], front_of: Callable[[Job, Study], tuple[Floats, int]]
 ) -> Result:
-    """`front_of` gives a front's flows, and the simulations that it took. The first variant is the default."""
+    """`front_of` gives a front's flows, and the simulations that it took. The default goes first."""
     config, study, rows, fronts = job.config, study_of(job.config), [], []
     seeds = range(config.seed, config.seed + (config.bench.runs or SEEDS))
     job.announce(study)

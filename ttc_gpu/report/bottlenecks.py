@@ -73,8 +73,13 @@ def bars(ranking: pd.DataFrame) -> pd.DataFrame:
     return ranking.dropna(subset="gain_mw").head(MOST_BARS).iloc[::-1]
 
 
-def bar_label(gain_mw: float, cost: float) -> str:
-    return f"{gain_mw:+z,.1f} MW" + f", cost {cost:,g}" * bool(cost == cost)
+def bar_label(row: Mapping[Any, Any]) -> str:
+    parts = [f"{row['gain_mw']:+z,.1f} MW"]
+    if pd.notna(row["cost"]):
+        parts.append(f"cost {row['cost']:,g}")
+    if pd.notna(row.get("slips_later_s")):
+        parts.append("slips later")
+    return ", ".join(parts)
 
 
 def gains_figure(heading: str, found: Mapping[str, Any], ranking: pd.DataFrame) -> Figure:
@@ -83,7 +88,7 @@ def gains_figure(heading: str, found: Mapping[str, Any], ranking: pd.DataFrame) 
     axes = figure.add_subplot(xlabel=f"MW added to the {limit_name(found)}, {found['limit_mw']:,.1f} MW")
     colours = [COLOURS[0] if gain >= 0 else RED for gain in shown["gain_mw"]]
     drawn = axes.barh(range(len(shown)), shown["gain_mw"], 0.6, color=colours)
-    axes.bar_label(drawn, [*map(bar_label, shown["gain_mw"], shown["cost"])], padding=3, fontsize=8)
+    axes.bar_label(drawn, [*map(bar_label, shown.to_dict("records"))], padding=3, fontsize=8)
     cut = partial(shorten, width=LABEL_WIDTH, placeholder=" …")
     labels = [
         f"{cut(name)}\nthen: {cut(then)}"
@@ -91,7 +96,7 @@ def gains_figure(heading: str, found: Mapping[str, Any], ranking: pd.DataFrame) 
     ]
     axes.set_yticks(range(len(shown)), labels, fontsize=8)
     axes.use_sticky_edges = not (shown["gain_mw"] < 0).any()
-    axes.margins(x=0.25)
+    axes.margins(x=0.35)
     axes.axvline(0, color="black", linewidth=0.8)
     axes.grid(axis="y", visible=False)
     figure.suptitle(heading)

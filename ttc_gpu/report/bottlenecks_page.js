@@ -6,7 +6,7 @@ if (run.bars.length) {
   const frame = layout(run.axis, "", { height: 110 + 34 * run.bars.length });
   Object.assign(frame.yaxis, { tickvals: places, ticktext: column(0).map((name) => `${label(cut(name))} `), automargin: true });
   const [least, most] = [Math.min(0, ...column(1)), Math.max(0, ...column(1))];
-  const room = 0.25 * (most - least || 1);
+  const room = 0.35 * (most - least || 1);
   frame.xaxis.range = [least < 0 ? least - room : 0, most + room];
   const gains = {
     type: "bar", orientation: "h", y: places, x: column(1), text: column(2), textposition: "outside",

@@ -47,7 +47,7 @@ def bottlenecks_html(
         "basis": basis_table(study, found, checked),
         "axis": f"MW added to the {limit_name(found)}",
         "bars": [
-            [row["remedy"], row["gain_mw"], bar_label(row["gain_mw"], row["cost"]), row["binds_next"]]
+            [row["remedy"], row["gain_mw"], bar_label(row), row["binds_next"]]
             for row in shown.to_dict("records")
         ],
         "remedies": {"columns": list(table), "data": table.to_numpy().tolist()},

@@ -20,6 +20,7 @@ from ttc_gpu.limits.bottlenecks.remedy import Remedy
 from ttc_gpu.report.tables import add_long_run, checked_table
 from ttc_gpu.report.terminal import Screen
 from ttc_gpu.runs.climbing import climber_of
+from ttc_gpu.runs.compute import compute_front
 from ttc_gpu.runs.existing import with_allowed
 from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.resolve import strict_study
@@ -141,8 +142,16 @@ class OfFront(Finder):
         strict_study(self._config(remedy))
 
     def under(self, remedy: Remedy) -> Limit:
-        study = self._like_the_base(strict_study(self._config(remedy)))
-        return self._found(study, self.base.point.x.clip(study.lower, study.upper))
+        """Where no climb from the base's dispatch ends secure, a whole search starts afresh."""
+        config = self._config(remedy)
+        study = self._like_the_base(strict_study(config))
+        limit = self._found(study, self.base.point.x.clip(study.lower, study.upper))
+        if limit.secure:
+            return limit
+        part = Job(config, None, Screen(quiet=True))
+        points = compute_front(part, study).front.points
+        self.job.count(part.evaluators[-1])
+        return self._found(study, points.x[[points.flows_mw.sum(axis=1).argmax()]]) if len(points) else limit
 
     def tried(self, remedies: Sequence[Remedy]) -> list[Limit]:
         """A remedy's dispatch that is secure without it shows the base too low. All then go again."""

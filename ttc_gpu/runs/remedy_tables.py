@@ -90,7 +90,8 @@ def prices_table(base: Limit, remedies: Sequence[Remedy], limits: Sequence[Limit
         if [each.kind for each in remedy.upgrades] == ["clearing"] and limit.secure and not remedy.place:
             pairs = zip(base.study.model.faults, limit.study.model.faults, strict=True)
             sooner = (n for n, (old, new) in enumerate(pairs) if new.duration_s < old.duration_s)
-            per_cycle |= dict.fromkeys(sooner, _gain_mw(base, limit) / remedy.upgrades[0].size)
+            if remedy.upgrades[0].under or len(base.study.model.faults) == 1:  # else it is of them all
+                per_cycle |= dict.fromkeys(sooner, _gain_mw(base, limit) / remedy.upgrades[0].size)
     rows = []
     for each in base.bottlenecks:
         price: tuple[float, str, str] = each.price, each.scale.unit, BY_SLOPE

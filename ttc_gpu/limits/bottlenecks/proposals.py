@@ -39,6 +39,10 @@ def proposed(
     if len(ratings := tuple(each for each in upgrades.values() if each.kind == "rating")) > 1:
         name = f"{100 * spec.rating_share:g}% more rating on all {len(ratings)} elements that bind"
         remedies.insert(0, Remedy(name, ratings))
+    if sum(each.kind == "clearing" for each in upgrades.values()) > 1:
+        remedies.insert(
+            0, Remedy("clearing 1 cycle sooner under every fault", (Upgrade("clearing", "", 1.0),))
+        )
     return remedies
 
 
