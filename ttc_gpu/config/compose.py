@@ -289,7 +289,8 @@ def _typed(composed: DictConfig, hydra: DictConfig, folder: Path | None) -> RunC
         if folder and not study_file(str(choice)) and (folder / file).is_file() and (CONF / file).is_file():
             raise InputError(f"{folder / file}: a built-in {group} has this name; rename your file")
     if config.run is not None and (unused := [key for key in keys if key.split(".")[0] in STUDY_KEYS]):
-        raise InputError(f"{unused[0]}: run= uses the run's own study; to change it, give points= instead")
+        advice = "drop run=" if config.task == "bottlenecks" else "give points= instead"
+        raise InputError(f"{unused[0]}: run= uses the run's own study; to change it, {advice}")
 
     config.origin = Origin(list(hydra.overrides.task), str(folder) if folder else None)
     system, choice = config.system, str(choices.get("system"))

@@ -63,7 +63,7 @@ def certify(study: Study, backend: BackendSpec, found: Found, spec: CertifySpec)
     if archive is None:
         nothing = take(found.history, slice(0))
         return Front(nothing, np.empty(0), nothing)
-    chosen = take(archive, search.best_subset(-archive.flows_mw, spec.points))
+    chosen = take(archive, published_rows(archive.flows_mw, spec.points))
 
     with Panel(study, backend, spec) as panel:
         x, recovered = pull_inside(panel, chosen.x, found.history)
@@ -79,11 +79,21 @@ def certify(study: Study, backend: BackendSpec, found: Found, spec: CertifySpec)
             flows_mw[: len(moved)] - chosen.flows_mw[recovered], axis=1
         )
         best = np.flatnonzero(search.non_dominated(-flows_mw))
-        best = best[search.best_subset(-flows_mw[best], spec.points)]
+        best = best[published_rows(flows_mw[best], spec.points)]
         best = best[np.argsort(flows_mw[best, 0], kind="stable")]
         points, long_run = panel.evaluate(x[best]), panel.evaluate(x[best], is_long=True)
         alarms = panel.alarms
     return Front(points, distance_mw[best], long_run, int((~recovered).sum()), alarms)
+
+
+def published_rows(flows_mw: Floats, count: int) -> Ints:
+    """Well spread, with each corridor's maximum and then the largest sum, as far as `count` allows."""
+    rows = search.best_subset(-flows_mw, count)
+    if not len(rows) or (knee := flows_mw.sum(axis=1).argmax()) in rows:
+        return rows
+    if len(spare := np.setdiff1d(np.arange(len(rows)), flows_mw[rows].argmax(axis=0))):
+        rows[spare[np.linalg.norm(flows_mw[rows[spare]] - flows_mw[knee], axis=1).argmin()]] = knee
+    return rows
 
 
 def rounded(study: Study, x: Floats) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ttc_gpu import search
 from ttc_gpu.arrays import Ints, put, take
+from ttc_gpu.front.certify import published_rows
 from ttc_gpu.front.loop import Found
 from ttc_gpu.security.evaluator import Evaluator
 
@@ -24,7 +25,7 @@ def settled(evaluator: Evaluator, found: Found, points: int) -> Found:
         return runs.fault[~runs.secure]
 
     while len(best := archive()):
-        chosen = best[search.best_subset(-history.flows_mw[best], points)]
+        chosen = best[published_rows(history.flows_mw[best], points)]
         if not len(rows := chosen[~has_met_all[chosen]]):
             break
         has_met_all[rows] = True

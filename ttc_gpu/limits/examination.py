@@ -18,6 +18,7 @@ from ttc_gpu.security.evaluator import Evaluator
 CHAIN_STEPS, HOTTEST = 100, 0.02
 FEWEST_FRESH = 4000
 IN_FLOAT64 = 1500
+LEAST_A_CONTROL, MOST_LEAST = 1000, 40_000  # evaluations of each adversary, however few the fit had
 INSIDE = -1e-3  # in standard deviations: where a move aims, so that most land within
 
 
@@ -81,6 +82,7 @@ def examine(
     prober: Prober, equations: Equations, fine: Evaluator, tests: int, evaluations: int
 ) -> Examination:
     """`equations` are in standard deviations. Fresh dispatches meet every fault, and the others one each."""
+    evaluations = max(evaluations, min(LEAST_A_CONTROL * prober.space.variables, MOST_LEAST))
     sampled = prober.sample(max(tests // prober.faults, min(tests, FEWEST_FRESH)))
     x = prober.corners(max(tests // 2, 1))
     x = prober.balanced(prober.projected(x, prober.guess_mw(x), equations, INSIDE))

@@ -70,6 +70,7 @@ def equation_words(found: dict[str, Any], margin: float | None = None) -> list[s
         first += f" Those checks allow {best['total_mw']:,.1f} MW in all." if best else ""
     return [
         first + " The case's own dispatch is NOT admitted." * (not own),
+        *([f"They hold ONLY with these upgrades: {found['upgrades']}."] if found.get("upgrades") else []),
         *([f"The random dispatches are {DRAWS[found['draws']]}."] if "draws" in found else []),
         evidence,
         *(_of_the_margin(found["margin"], margin) if count and margin is not None else []),

@@ -9,6 +9,7 @@ from ttc_gpu.criteria.steady_only import NO_SWING
 from ttc_gpu.limits.equations import Equations
 from ttc_gpu.limits.programme import Programme
 from ttc_gpu.study.study import Study
+from ttc_gpu.study.upgrades import added_words
 
 # What a reader could take for a figure or a keyword
 _UNSAFE = re.compile(
@@ -32,7 +33,7 @@ def _variables(names: Sequence[str]) -> list[str]:
 
 def lp_text(study: Study, equations: Equations, programme: Programme) -> bytes:
     given = [*study.control_names, *study.flow_columns]
-    names, count = _variables(given), len(study.controls)
+    names, count, added = _variables(given), len(study.controls), added_words(study)
 
     def total(coefficients: Floats) -> str:
         terms = [
@@ -48,6 +49,7 @@ def lp_text(study: Study, equations: Equations, programme: Programme) -> bytes:
         HEAD,
         *([LOCAL] if programme.is_local else []),
         *([f"\\ {NO_SWING}."] if study.model.steady else []),
+        *([f"\\ They hold ONLY with these upgrades: {json.dumps(added)}"] if added else []),
         *(f"\\ {name} is {json.dumps(own)}" for name, own in zip(names, given, strict=True) if name != own),
     ]
     lines += ["Maximize", f" total: {' + '.join(names[count:])}", "Subject To"]

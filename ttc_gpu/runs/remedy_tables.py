@@ -12,7 +12,7 @@ from ttc_gpu.report.findings import andes_counts
 from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.publish import check_in_andes
 from ttc_gpu.runs.remedies import Limit
-from ttc_gpu.study.upgrades import ADDED
+from ttc_gpu.study.upgrades import ADDED, Upgrade
 
 NO_REMEDY = "none"
 BY_SLOPE, BY_CLEARING, NO_SLOPE = "slope", "the limit found again", "none: its margin has no slope"
@@ -46,8 +46,10 @@ def _cause(limit: Limit) -> str:
     return limit.cause
 
 
-def ranking_table(base: Limit, remedies: Sequence[Remedy], limits: Sequence[Limit]) -> pd.DataFrame:
-    """The largest gain first, and of like gains the fewest upgrades. `notices` are the remedy's own."""
+def ranking_table(
+    base: Limit, remedies: Sequence[Remedy], limits: Sequence[Limit], built: Sequence[Upgrade]
+) -> pd.DataFrame:
+    """The largest gain first, and of like gains the fewest upgrades. The study already has those `built`."""
     rows = []
     for remedy, limit in sorted(zip(remedies, limits, strict=True), key=lambda each: len(each[0].upgrades)):
         gain_mw, row = _gain_mw(base, limit), limit.row.iloc[0]
@@ -63,7 +65,7 @@ def ranking_table(base: Limit, remedies: Sequence[Remedy], limits: Sequence[Limi
                 "proposed_by": "you" if remedy.place else "ttc",
                 "secure": limit.secure,
                 "andes_verdict": row["andes_verdict"],
-                "upgrades": _as_typed(remedy),
+                "upgrades": _as_typed([*built, *remedy.upgrades]),
                 "notices": ". ".join(notices),
                 **(limit.figures if limit.secure else {}),
                 **({"slips_later_s": row["slips_later_s"]} if "slips_later_s" in row else {}),
@@ -74,11 +76,11 @@ def ranking_table(base: Limit, remedies: Sequence[Remedy], limits: Sequence[Limi
     return table.loc[order].reset_index(drop=True)
 
 
-def _as_typed(remedy: Remedy) -> str:
+def _as_typed(upgrades: Sequence[Upgrade]) -> str:
     """What `system.upgrades=` takes on the command line."""
     entries = (
         ",".join(f"{key}:{json.dumps(value, ensure_ascii=False)}" for key, value in each.entry.items())
-        for each in remedy.upgrades
+        for each in upgrades
     )
     return "[" + ",".join(f"{{{each}}}" for each in entries).replace('"', "'") + "]"
 
@@ -89,7 +91,7 @@ def prices_table(base: Limit, remedies: Sequence[Remedy], limits: Sequence[Limit
     for remedy, limit in zip(remedies, limits, strict=True):
         if [each.kind for each in remedy.upgrades] == ["clearing"] and limit.secure and not remedy.place:
             pairs = zip(base.study.model.faults, limit.study.model.faults, strict=True)
-            sooner = (n for n, (old, new) in enumerate(pairs) if new.duration_s < old.duration_s)
+            sooner = (n for n, (old, new) in enumerate(pairs) if new.stages != old.stages)
             if remedy.upgrades[0].under or len(base.study.model.faults) == 1:  # else it is of them all
                 per_cycle |= dict.fromkeys(sooner, _gain_mw(base, limit) / remedy.upgrades[0].size)
     rows = []

@@ -143,12 +143,12 @@ def _at_zero(limit: TransferLimit) -> str:
         slip = f", slipping at {later.slip_s[0]:.1f} s" if np.isfinite(later.slip_s[0]) else ""
         missed = "; ".join(shortfalls(limit.long_study, later))
         return (
-            f"with none added, under {study.fault_names[later.fault[0]]}, it passes the window but in the "
-            f"long run of {limit.long_study.criteria.window_s:g} s misses {missed}{slip} "
+            f"with no transfer added, under {study.fault_names[later.fault[0]]}, it passes the window "
+            f"but in the long run of {limit.long_study.criteria.window_s:g} s misses {missed}{slip} "
             "(certify.window_factor=1 judges the window alone)"
         )
     lines = shortfalls(study, point) or [f"{binding_names(study, point)[1][0]}, by too little to certify"]
-    return f"with none added, under {study.fault_names[point.fault[0]]}, it misses {'; '.join(lines)}"
+    return f"with no transfer added, under {study.fault_names[point.fault[0]]}, it misses {'; '.join(lines)}"
 
 
 def _cause(limit: TransferLimit) -> str:

@@ -106,7 +106,7 @@ def build_study(
         limits,
         headroom,
     )
-    with naming(system.case):
+    with naming(f"{system.case} with system.upgrades" if system.upgrades else system.case):
         base = solve_base_case(model.grid, limits.switching)
     share, ranges, ends = (
         InverterShare.of(whole, system.inverters),
@@ -137,7 +137,7 @@ def build_study(
         driven = [unit for each in controls if each.kind == "generator_mw" for unit in each.targets.tolist()]
         balance = balance_of(model.grid, outputs_of(model.grid, limits.slack_p, base), driven)
         study, notices = replace(study, balance=balance), notices + balance_notices(model.grid, balance)
-    notices += [*criteria.notices(study), *subsystems.notices, *upgrade_notices(system, model.steady)]
+    notices += [*criteria.notices(study), *subsystems.notices, *upgrade_notices(system, model)]
     notices += [
         *rating_notices(grid, system.limits, criteria.outage.rating, limits, controls),
         *of_faults,

@@ -9,15 +9,17 @@ import numpy as np
 
 from ttc_gpu.contingency.islands import sources
 from ttc_gpu.contingency.keys import typed
-from ttc_gpu.engine import Contingency
+from ttc_gpu.engine import Contingency, Model
 from ttc_gpu.engine.base_case import solve_base_case
+from ttc_gpu.engine.contingency import Stage
 from ttc_gpu.errors import nearest
 from ttc_gpu.grid import Grid
+from ttc_gpu.grid.draft import listed
 from ttc_gpu.study.exclusions import contingencies_named
 from ttc_gpu.study.plants import with_generator, with_plants
 from ttc_gpu.study.ratings import build_limits
 from ttc_gpu.study.settings import SystemSpec
-from ttc_gpu.study.study import Limits
+from ttc_gpu.study.study import Limits, Study
 from ttc_gpu.study.switching import ADDED_STATCOM
 from ttc_gpu.text import naming
 from ttc_gpu.validation import require
@@ -29,7 +31,10 @@ ADDED = "Not in the case, but added to it"
 CAVEATS = {
     "mvar": "More Mvar at a unit widens its range in the power flows; its exciter's limits stay as they are",
     "statcom": "A STATCOM holds its bus's voltage in the power flows. It has no dynamic model, so in the "
-    "swing it keeps the admittance that it had before the fault",
+    "swing it keeps the admittance that it had before the fault. Its own loss is NOT studied",
+    "capacitor": "An added capacitor or reactor stays in under every contingency but the loss of its bus",
+    "clearing": "Faster clearing moves only the first breakers to open. Later switchings, such as a backup's "
+    "or a far end's, keep their times from the strike",
 }
 
 
@@ -44,6 +49,7 @@ class Upgrade:
     def of(cls, entry: Any) -> "Upgrade":
         example = "{kind: capacitor, at: 15, size: 100}"
         require(isinstance(entry, Mapping), f"expected a table such as {example}, not {entry}")
+        require(not isinstance(entry.get("size"), bool), f"size: {entry.get('size')} is not a number")
         keys = typed({key: value for key, value in entry.items() if value is not None}, KEYS)
         kind = keys["kind"] = keys.get("kind", "").strip().lower()
         require(kind in KINDS, f"kind: must be one of {', '.join(KINDS)}, not {kind!r}{nearest(kind, KINDS)}")
@@ -64,6 +70,11 @@ class Upgrade:
         return own
 
     @property
+    def rating_unit(self) -> str:
+        """A branch is named `from-to`; interfaces and flowgates are rated in MW."""
+        return "MVA" if "-" in self.at else "MW"
+
+    @property
     def entry(self) -> dict[str, Any]:
         """As `system.upgrades` lists it."""
         return {key: value for key, value in asdict(self).items() if value != ""}
@@ -71,7 +82,7 @@ class Upgrade:
     def __str__(self) -> str:
         size, cycles = f"{abs(self.size):,g}", f"{self.size:g} cycle{'s' * (self.size != 1)}"
         words = {
-            "rating": f"{size} MVA more rating on {self.at}",
+            "rating": f"{size} {self.rating_unit} more rating on {self.at}",
             "mvar": f"{size} Mvar more {'output' if self.size > 0 else 'absorption'} at generator {self.at}",
             "capacitor": f"{size} Mvar {'capacitor' if self.size > 0 else 'reactor'} at bus {self.at}",
             "statcom": f"{size} Mvar STATCOM at bus {self.at}",
@@ -90,13 +101,24 @@ def _each(system: SystemSpec, *kinds: str) -> Iterator[tuple[str, Upgrade]]:
             yield place, upgrade
 
 
-def upgrade_notices(system: SystemSpec, steady: bool) -> list[str]:
+def upgrade_notices(system: SystemSpec, model: Model) -> list[str]:
     upgrades = [each for _, each in _each(system, *KINDS)]
     notices = [f"{ADDED}: {'; '.join(map(str, upgrades))}"] if upgrades else []
-    if steady:
+    kinds = {each.kind for each in upgrades}
+    if not any(fault.shunts for fault in model.faults):  # no contingency switches a shunt
+        kinds.discard("capacitor")
+    if all(len(fault.stages) == 2 for fault in model.faults):
+        kinds.discard("clearing")
+    if model.steady:
         unused = [str(each) for each in upgrades if each.kind == "clearing"]
-        return notices + [f"NOT used, as model=steady runs no swing: {each}" for each in unused]
-    return notices + [CAVEATS[kind] for kind in CAVEATS if kind in {each.kind for each in upgrades}]
+        notices += [f"NOT used, as model=steady runs no swing: {each}" for each in unused]
+        kinds &= {"capacitor", "statcom"}
+    return notices + [caveat for kind, caveat in CAVEATS.items() if kind in kinds]
+
+
+def added_words(study: Study) -> str:
+    """The study's upgrades; blank if it has none."""
+    return next((each.removeprefix(f"{ADDED}: ") for each in study.notices if each.startswith(ADDED)), "")
 
 
 def with_equipment(grid: Grid, system: SystemSpec) -> tuple[Grid, SystemSpec]:
@@ -161,6 +183,12 @@ def with_ratings(grid: Grid, limits: Limits, system: SystemSpec) -> Limits:
             limits = replace(limits, mon=replace(mon, flowgates=gates))
         else:
             with naming(place):
+                rated = [*limits.interface_mw, *(gate.name for gate in mon.flowgates if any(gate.ratings_mw))]
+                require(
+                    "-" in each.at,
+                    f"at: {each.at!r} is neither a branch (from-to) nor an interface or a flowgate with a "
+                    f"rating; those are: {listed([*map(repr, rated)]) or 'none'}",
+                )
                 limits = _with_current(limits, grid.branch(each.at)[0], each.size / grid.base_mva)
     return limits
 
@@ -178,7 +206,7 @@ def with_protection(
     grid: Grid, faults: Sequence[Contingency], system: SystemSpec, left_s: float | None
 ) -> tuple[Contingency, ...]:
     """Faster clearing and unit trips. `left_s` is from the strike to the window's end; None for no swing."""
-    for place, each in _each(system, "clearing", "trip"):
+    for place, each in (*_each(system, "clearing"), *_each(system, "trip")):
         with naming(place):
             with naming("under"):
                 names = {*contingencies_named(grid, each.under or "*", faults)}
@@ -199,11 +227,21 @@ def with_protection(
 
 
 def _sooner(fault: Contingency, by_s: float) -> Contingency:
+    """Only the first breakers to open are faster. A backup's timer, or a second fault, does not move."""
+    stages = list(fault.stages)
+    first = next((n for n in range(1, len(stages)) if _clears(stages[n - 1], stages[n])), len(stages) - 1)
+    at_s = stages[first].at_s
     require(
-        fault.duration_s - by_s >= SHORTEST_FAULT_S,
-        f"size: {fault.name} is cleared in {fault.duration_s:g} s, which cannot come {by_s:.3g} s sooner",
+        at_s - by_s >= stages[first - 1].at_s + SHORTEST_FAULT_S,
+        f"size: {fault.name} is cleared in {at_s:g} s, which cannot come {by_s:.3g} s sooner",
     )
-    return fault.lasting(fault.duration_s - by_s)
+    stages[first] = replace(stages[first], at_s=at_s - by_s)
+    return replace(fault, stages=tuple(stages))
+
+
+def _clears(before: Stage, after: Stage) -> bool:
+    stays = {*before.shunts} <= {*after.shunts} and {*before.inside} <= {*after.inside}
+    return not (after.shorted and stays and after.trip == before.trip)
 
 
 def _tripping(grid: Grid, fault: Contingency, units: list[int], delay_s: float | None) -> Contingency:

@@ -25,6 +25,7 @@ from ttc_gpu.runs.result import Result
 from ttc_gpu.runs.transfer_study import transfer_of
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.study.study import Study
+from ttc_gpu.study.upgrades import Upgrade
 from ttc_gpu.text import naming
 from ttc_gpu.validation import require
 
@@ -53,7 +54,7 @@ def run(job: Job) -> Result:
     base, study, is_transfer = finder.base, finder.study, isinstance(finder, OfTransfer)
     job.note(base.notices)
     andes = checked_in_andes(job, base, limits, config.verify.count(auto=int(not is_transfer)))
-    ranking = ranking_table(base, remedies, limits)
+    ranking = ranking_table(base, remedies, limits, [*map(Upgrade.of, config.system.upgrades)])
     prices = prices_table(base, remedies, limits)
     found = {
         **_sides(finder),

@@ -60,13 +60,11 @@ class Sweep:
 
     def from_the_archive(self, archive: Evaluation) -> None:
         """To each corner, from the best that the global search has found for it."""
-        effort, tasks = to_precision(FROM_NEARBY if self.summits else FROM_AFAR, archive.flows_mw[0]), []
-        for goal in self._corners:
-            values = goal.value(archive.flows_mw)
-            reached = max((goal.value(each.flows_mw) for each in self.summits), default=-np.inf)
-            if not self.is_smooth or values.max() > reached:
-                tasks.append(self._climber.summit(goal, archive.x[values.argmax()], effort))
-        self._run(tasks)
+        # A smooth study's short search ends far from the limits, and perhaps below another summit.
+        effort = FROM_NEARBY if self.summits and not self.is_smooth else FROM_AFAR
+        effort = to_precision(effort, archive.flows_mw[0])
+        starts = (archive.x[goal.value(archive.flows_mw).argmax()] for goal in self._corners)
+        self._run([self._climber.summit(g, x, effort) for g, x in zip(self._corners, starts, strict=True)])
 
     def filled(
         self, points: int, archive: Evaluation | None, advance: Callable[[int], None]

@@ -11,7 +11,7 @@ from ttc_gpu.text import TypedTable, naming
 from ttc_gpu.validation import require
 
 TEXTS, FIGURES = ("name", "kind", "at", "under"), ("size", "cost")
-REMARKS = ("note", "notes", "comment", "comments", "description")
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 MOST_REMEDIES = 500
 
 
