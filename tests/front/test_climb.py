@@ -13,6 +13,7 @@ import ttc_gpu
 from ttc_gpu import BackendSpec, Evaluator, InputError, load_study, search
 from ttc_gpu.cli import main
 from ttc_gpu.engine import Status
+from ttc_gpu.front.certify import published_rows
 from ttc_gpu.front.climb.readings import Depth, Terrain, together
 from ttc_gpu.front.climb.sweep import TIE_BREAK
 from ttc_gpu.front.climb.tangents import edge_between
@@ -114,6 +115,11 @@ def test_the_climb_passes_the_search_with_whole_banks_and_every_point_secure(wor
     assert search.non_dominated(-flows.to_numpy()).all()
 
 
+def test_a_short_front_keeps_its_best_simultaneous_transfer():
+    flows = np.array([[9.0, 0, 0], [0, 9, 0], [0, 0, 9], [8, 2, 1], [3, 3, 3], [0, 5, 5]])
+    assert sorted(published_rows(flows, 4)) == [0, 1, 2, 3] and sorted(published_rows(flows, 3)) == [0, 1, 2]
+
+
 def test_a_tangent_warns_of_a_slip_that_the_angles_margin_does_not():
     study = load_study("criteria.voltage=none", "fault.duration_s=0.2")
     with Evaluator(study, BackendSpec()) as evaluator:
@@ -163,5 +169,5 @@ def test_bad_settings_are_named(word, key):
 
 
 def test_the_bench_sets_the_climb_beside_the_search_without_it(mild):
-    table = ttc_gpu.run("bench", *mild, "bench=climb", "bench.runs=1", "evaluations=400").table
+    table = ttc_gpu.run("bench", *mild, "bench=climb", "bench.runs=1", "evaluations=2000").table
     assert table["variant"].tolist() == ["default", "no climb"] and table["best_mw"][0] > table["best_mw"][1]

@@ -78,6 +78,23 @@ def test_an_existing_overloads_allowance_does_not_grow_with_its_rating():
     assert result.summary["limit_mw"] < 2 and row.limit_mw == pytest.approx(cured.summary["incremental_mw"])
 
 
+def test_the_upgrades_printed_include_those_that_the_study_had():
+    result = ttc_gpu.run("bottlenecks", *TRANSFER, "system.upgrades=[{kind:rating,at:5-6,size:10}]")
+    (row,) = result.table.itertuples()
+    again = ttc_gpu.run("transfer", *TRANSFER, f"system.upgrades={row.upgrades}")
+    assert row.gain_mw > 10 and row.limit_mw == again.summary["incremental_mw"]
+
+
+def test_exported_equations_name_the_upgrades_that_they_rest_on(tmp_path):
+    small = "evaluations=400", "polish=none", "certify.points=3", "equations.evaluations=500"
+    words = *small, "equations.tests=500", "model=steady", "nomogram=false", "verify=none", "report=false"
+    ttc_gpu.run(
+        "limits", "system=kundur", *words, "system.upgrades=[{kind:capacitor,at:7,size:9}]", out=tmp_path
+    )
+    for kind in ("json", "lp"):
+        assert "9 Mvar capacitor at bus 7" in (tmp_path / f"limit_equations.{kind}").read_text()
+
+
 def test_with_no_limit_no_remedy_is_tried():
     result = ttc_gpu.run("bottlenecks", *TRANSFER, "+system.limits.ratings_pu={5-6:0.6}")
     assert not result.ok and result.summary["limit_mw"] is None and result.table.empty

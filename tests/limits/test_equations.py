@@ -104,7 +104,7 @@ def test_the_last_test_catches_equations_that_were_loosened(run):
         deviation = (prober.terms @ equations.a.T).std(axis=0)
         loose = Equations(equations.a / deviation[:, None], equations.b / deviation + 0.5)
         test = examine(prober, loose, fine, 1000, 8000)
-    assert not test.passed and test.counts["annealed"].failed and test.counts["float64"].failed
+    assert not test.passed and all(test.counts[part].failed for part in ("annealed", "bred", "float64"))
     assert test.counts["climbed"].failed
 
 

@@ -78,6 +78,20 @@ def test_protection_acts_only_under_the_contingencies_named():
     assert [len(stage.trip_generators) for stage in b.stages] == [0, 0, 1]
 
 
+@pytest.mark.parametrize(
+    ("words", "times_s"),
+    [
+        (["fault.stuck_s=0.25", "fault.stuck_trip=[16-17]"], [0, 0.07, 0.25]),
+        (["fault.far_s=0.2"], [0, 0.07, 0.2]),
+        (["fault.events=[{at_s:0.05,bus:9},{at_s:0.6,clear:true}]"], [0, 0.05, 0.07, 0.6]),
+    ],
+)
+def test_faster_clearing_moves_no_backup_and_no_second_fault(words, times_s):
+    study = load_study(*words, "system.upgrades=[{kind:clearing,size:3}]")
+    assert [stage.at_s for stage in study.model.faults[0].stages] == pytest.approx(times_s)
+    assert any("keep their times from the strike" in each for each in study.notices)
+
+
 def test_every_task_says_what_was_added_and_what_has_no_effect():
     upgrades = "system.upgrades=[{kind:clearing,size:1},{kind:capacitor,at:15,size:-20}]"
     notices = ttc_gpu.evaluate(load_study().sample(1), upgrades, "model=steady").summary["notices"]
@@ -95,6 +109,8 @@ def test_every_task_says_what_was_added_and_what_has_no_effect():
         ("{kind:capacitor,at:15,size:1,cost:3}", "cost"),
         ("{kind:statcom,at:30,size:10}", "held already"),
         ("{kind:rating,at:16-17,size:10}", "checks no rating"),
+        ("{kind:rating,at:c1,size:10}", "flowgate with a rating"),
+        ("{kind:capacitor,at:15,size:true}", "not a number"),
         ("{kind:clearing,size:8}", "cannot come"),
         ("{kind:trip,at:39,size:3}", "slack"),
         ("{kind:trip,at:38,size:600}", "after the window"),

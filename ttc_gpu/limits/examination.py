@@ -1,7 +1,8 @@
 """The last test of limit equations, which their fit never saw.
 
 Its adversaries know no failure. One anneals admitted dispatches towards the least margin, and slides along
-the equations where they stop it. The other climbs by gradients.
+the equations where they stop it. One climbs by gradients. Both are local, so a third breeds a whole
+population for the widest swing.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from ttc_gpu.security.evaluation import Evaluation
 from ttc_gpu.security.evaluator import Evaluator
 
 CHAIN_STEPS, HOTTEST = 100, 0.02
+POPULATION, ELITE, SCALE, CROSSOVER = 250, 50, 0.6, 0.9
 FEWEST_FRESH = 4000
 IN_FLOAT64 = 1500
 LEAST_A_CONTROL, MOST_LEAST = 1000, 40_000  # evaluations of each adversary, however few the fit had
@@ -78,6 +80,31 @@ def _annealed(
     return join([take(chains, chains.secure), *failures]), ran
 
 
+def _bred(
+    prober: Prober, equations: Equations, starts: Evaluation, evaluations: int
+) -> tuple[Evaluation, int]:
+    """As `_annealed`, by differential evolution towards the best few. Each member keeps its own fault."""
+    rng, count = prober.rng, POPULATION
+
+    def hardness(runs: Evaluation) -> Floats:
+        return -_ease(runs) if prober.study.model.steady else np.nan_to_num(runs.angle_spread_deg)
+
+    members = take(starts, rng.choice(len(starts), count, replace=len(starts) < count))
+    failures, ran = [], 0
+    for _ in range(evaluations // count):
+        x, elite = members.x, np.argsort(-hardness(members), kind="stable")[rng.integers(ELITE, size=count)]
+        a, b = rng.integers(count, size=(2, count))
+        step = SCALE * (x[elite] - x + x[a] - x[b]) * (rng.random(x.shape) < CROSSOVER)
+        tried = prober.run(prober.within(x + step), members.fault)
+        inside = tried.acceptable & equations.admits(tried.runs.x, tried.runs.flows_mw)
+        # A failure does not breed, so that the others go on to further ways to fail.
+        moves = inside & tried.runs.secure & (hardness(tried.runs) > hardness(members))
+        failures.append(take(tried.runs, inside & tried.fails))
+        put(members, moves, take(tried.runs, moves))
+        ran += int(inside.sum())
+    return join([take(members, members.secure), *failures]), ran
+
+
 def examine(
     prober: Prober, equations: Equations, fine: Evaluator, tests: int, evaluations: int
 ) -> Examination:
@@ -89,12 +116,14 @@ def examine(
     cornered = prober.run(x, prober.rng.integers(prober.faults, size=len(x)))
     parts = {"fresh": _admitted(sampled, equations), "corners": _admitted(cornered, equations)}
     counts = {name: Count(len(runs), int((~runs.secure).sum())) for name, runs in parts.items()}
-    counts |= dict.fromkeys(("annealed", "climbed", "float64"), Count(0, 0))
+    counts |= dict.fromkeys(("annealed", "bred", "climbed", "float64"), Count(0, 0))
     seen = join(list(parts.values()))
     hardest, failures = take(seen, slice(0)), take(seen, ~seen.secure)
     if len(seen):
-        ends, ran = _annealed(prober, equations, seen, 2 * evaluations)
-        counts["annealed"], seen = Count(ran, int((~ends.secure).sum())), join([ends, seen])
+        starts = seen
+        for name, adversary in (("annealed", _annealed), ("bred", _bred)):
+            ends, ran = adversary(prober, equations, starts, 2 * evaluations)
+            counts[name], seen = Count(ran, int((~ends.secure).sum())), join([ends, seen])
         tries = fresh_climbs(prober, equations, evaluations, seen.fault[:0])
         tries = take(tries, equations.admits(tries.x, tries.flows_mw))
         counts["climbed"], seen = Count(len(tries), int((~tries.secure).sum())), join([seen, tries])

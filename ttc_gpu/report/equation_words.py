@@ -13,10 +13,16 @@ PARTS = {
     "fresh": "fresh dispatches",
     "corners": "corners of the ranges",
     "annealed": "tries of an annealing adversary",
+    "bred": "tries of one that evolves",
     "climbed": "tries of one that follows gradients",
     "float64": "of the hardest, again in float64",
     "hardest": "of the hardest, run again",  # in its place under model=steady
 }
+USEFUL_SHARE = 0.1
+TOO_FEW = (
+    "That is too little to dispatch to. A few planes cannot follow a curved limit in many controls; keep "
+    "fewer, as with system.generators.most=12, or score each dispatch with task=evaluate."
+)
 DRAWS = {
     "uniform": "drawn evenly over the controls' ranges",
     "balanced": "drawn evenly over the controls' ranges, and then balanced",
@@ -70,6 +76,7 @@ def equation_words(found: dict[str, Any], margin: float | None = None) -> list[s
         first += f" Those checks allow {best['total_mw']:,.1f} MW in all." if best else ""
     return [
         first + " The case's own dispatch is NOT admitted." * (not own),
+        *([TOO_FEW] if count and share < USEFUL_SHARE else []),
         *([f"They hold ONLY with these upgrades: {found['upgrades']}."] if found.get("upgrades") else []),
         *([f"The random dispatches are {DRAWS[found['draws']]}."] if "draws" in found else []),
         evidence,
