@@ -80,6 +80,10 @@ class Climb(ExitStack):
             self._sweep = sweep
 
     @property
+    def has_points(self) -> bool:
+        return bool(self._sweep and self._sweep.summits)
+
+    @property
     def evaluations(self) -> int:
         """Of the global search."""
         config = self._job.config

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ttc_gpu import search
-from ttc_gpu.arrays import join
+from ttc_gpu.arrays import join, take
 from ttc_gpu.config import RunConfig
 from ttc_gpu.criteria.checks import checks_of
 from ttc_gpu.criteria.registry import with_spare
-from ttc_gpu.front.certify import Front, certify
+from ttc_gpu.front.certify import Front, certify, published_rows
 from ttc_gpu.front.loop import Found, Method, Run, search_fronts, stored_classifier
 from ttc_gpu.front.panel import alarm_notices
 from ttc_gpu.front.plan import Plan, plan_search, search_batches
@@ -23,7 +23,7 @@ from ttc_gpu.security.long_run import Confirming, keeps_synchronism
 from ttc_gpu.study.study import Study
 
 FILLS_A_GPU = 16
-SAMPLED_POINTS, MOST_FLATTERED = 100, 0.05
+SAMPLED_POINTS, MOST_FLATTERED, CONFIRMED_POINTS = 100, 0.05, 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +133,11 @@ def search_and_polish(
     counts |= {"ray_tasks": evaluator.cluster.tasks} if evaluator.cluster else {}
 
     if plan.polish and found.archive is not None and not (is_auto and climb.is_smooth):
-        with Confirming(spared.with_longer_faults(config.certify.backoff_s), engine.spec, factor) as longer:
+        stricter = spared.with_longer_faults(config.certify.backoff_s)
+        if climb.has_points and not confirm and (holding := _most_that_hold(job, stricter, found)):
+            found, factor = holding, config.certify.window_factor
+            plan = replace(plan, polish=int(plan.polish / factor) if is_auto else plan.polish)
+        with Confirming(stricter, engine.spec, factor) as longer:
             found = _polished(job, longer, listed, plan, found)
         counts["polish"] = {
             "evaluations": plan.polish,
@@ -143,6 +147,22 @@ def search_and_polish(
     refined = sum(counts[stage]["transient_simulations"] for stage in ("polish", "climb") if counts[stage])
     counts["all_simulations"] = evaluator.transient_simulations + refined
     return runs, found, counts | {"screen": listed.summary}
+
+
+def _most_that_hold(job: Job, study: Study, found: Found) -> Found | None:
+    """The front's points that pass the long run, where a criterion needs that and most of them do.
+
+    A polish that keeps to the long run from these spares a second search, and its dear climb.
+    """
+    spec, archive = job.config.certify, found.archive
+    if archive is None or spec.window_factor == 1 or not checks_of(study).needs_long_run:
+        return None
+    with (
+        job.timed("search"),
+        Confirming(study, job.evaluators[-1].engine.spec, spec.window_factor) as confirming,
+    ):
+        runs = confirming.evaluate(archive.x[published_rows(archive.flows_mw, CONFIRMED_POINTS)])
+    return Found(take(runs, runs.secure)) if runs.secure.mean() >= 0.5 else None
 
 
 def _polished(job: Job, evaluator: Evaluator, listed: ListScreen, plan: Plan, found: Found) -> Found:
