@@ -23,7 +23,8 @@ def test_the_scipy_baseline_solves_the_same_problem():
     )
 
 
-def test_bench_reports_every_engine_or_why_not(tmp_path):
+def test_bench_reports_every_engine_or_why_not(tmp_path, monkeypatch):
+    monkeypatch.setattr("ttc_gpu.bench.engines.andes_simulation_s", lambda *_: 1.0)
     small = "criteria.window_s=0.4 bench.rows=10 bench.andes_rows=2 bench.patience_s=0 evaluations=400"
     engines = "bench.engines=[cpu,diffpssi,triton]"
     assert main(["task=bench", *small.split(), engines, f"out={tmp_path}"]) == 0

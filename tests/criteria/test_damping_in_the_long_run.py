@@ -1,11 +1,19 @@
 """A large swing can be better damped than what it leaves, so the window alone confirms no pass."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import ttc_gpu
 from ttc_gpu import BackendSpec, Evaluator, load_study
+from ttc_gpu.arrays import take
+from ttc_gpu.config import load_config
 from ttc_gpu.criteria.damping import Damping
+from ttc_gpu.front.loop import Found
+from ttc_gpu.report.terminal import Screen
+from ttc_gpu.runs.compute import _most_that_hold
+from ttc_gpu.runs.job import Job
 from ttc_gpu.security.long_run import LongRun
 
 STUDY = ("model=detailed", "criteria=planning", "fault.bus=2", "fault.trip=[1-2]", "fault.duration_s=0.1")
@@ -46,6 +54,14 @@ def test_a_front_is_searched_again_and_every_point_is_damped_in_the_long_run():
     with Evaluator(study.with_window(60.3), BackendSpec("cpu", "float64")) as long_run:
         ratios = long_run.evaluate(front.table[study.control_names]).figures[:, 0]
     assert len(ratios) and ratios.min() >= 0.0295
+
+
+def test_a_polish_after_a_climb_starts_only_from_points_that_hold():
+    job, study = Job(load_config(STUDY), None, Screen(quiet=True)), load_study(*STUDY)
+    with job.evaluator(study) as evaluator:
+        runs = replace(evaluator.evaluate(np.array([FLATTERED, study.base_dispatch])), flows_mw=np.eye(2))
+    assert runs.secure.all() and _most_that_hold(job, study, Found(take(runs, [0]))) is None
+    assert _most_that_hold(job, study, Found(runs)).history.x.tolist() == [study.base_dispatch.tolist()]
 
 
 def test_rounding_is_no_swing_in_a_long_float32_run():

@@ -102,7 +102,9 @@ def test_with_no_limit_no_remedy_is_tried():
 
 def test_a_stored_fronts_swing_is_eased_by_protection_and_each_dispatch_is_secure(tmp_path):
     quick = "verify=none", "report=false"
-    front = ttc_gpu.optimize("evaluations=2000", "certify.points=3", *quick, out=tmp_path / "front")
+    front = ttc_gpu.optimize(
+        "evaluations=2000", "certify.points=3", "climb=none", *quick, out=tmp_path / "front"
+    )
     result = ttc_gpu.run("bottlenecks", f"run={front.folder}", "remedies.most=2", *quick, out=tmp_path / "b")
     assert result.summary["limit_mw"] >= front.summary["knee"]["total_mw"]
     assert any(each.startswith("NOT tried, as remedies.most is 2") for each in result.summary["notices"])

@@ -60,7 +60,7 @@ def test_one_studys_contingencies_and_scenarios_on_ray_give_the_same_results(iso
         "scenarios.count=2",
         "fault=n1_corridors",
         "report=false",
-        *SMALL,
+        *("evaluations=400", "polish=200", *SMALL[2:]),
     ]
     command = [
         *isolated,
