@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from ttc_gpu.arrays import Floats, Ints, join, put, take
 from ttc_gpu.limits.balancing_room import lossless_slopes, room
 from ttc_gpu.limits.equations import Equations
-from ttc_gpu.limits.probing import Prober
+from ttc_gpu.limits.probing import Prober, has_many_controls
 from ttc_gpu.limits.tangents import Tangents, tangents
 from ttc_gpu.security.evaluation import Evaluation, Prefault
 
@@ -27,6 +27,7 @@ MOVE_COST = 0.02  # of the steepest slope: a control that matters less stays, un
 SPARE = 0.002  # kept of each margin before the fault
 OVERSTEP_COST = 1e3  # a programme may miss its rows at this price, so that each has an answer
 PROGRAMMES_AT_ONCE = 32
+BY_ANGLE = 0.75  # of the headings, among many controls
 
 
 def climbs_within(prober: Prober, evaluations: float, steps: int) -> int:
@@ -81,10 +82,18 @@ def climb(prober: Prober, equations: Equations, starts: Evaluation, steps: int) 
 
 
 def _headings(prober: Prober, count: int) -> Floats:
-    """Random directions, led by a few controls, and most often by those that move the most MW."""
-    sizes = np.abs(prober.study.mw_per_unit) * prober.study.span
+    """Random directions, led by a few controls, and most often by those that move the most MW.
+
+    Among many controls these seldom stress anything, so most then draw two generators' angles apart.
+    """
+    rng, sizes = prober.rng, np.abs(prober.study.mw_per_unit) * prober.study.span
     sizes = np.where(sizes > 0, sizes, sizes.mean() or 1)
-    return prober.rng.normal(size=(count, len(sizes))) ** 3 * sizes
+    headings = rng.normal(size=(count, len(sizes))) ** 3 * sizes
+    if not has_many_controls(prober.study):
+        return headings
+    leads, lags = prober.angle_slopes[rng.integers(len(prober.angle_slopes), size=(2, count))]
+    by_angle = (rng.random(count) < BY_ANGLE) & (leads != lags).any(axis=1)
+    return np.where(by_angle[:, None], leads - lags, headings)
 
 
 def _aim(

@@ -1,4 +1,4 @@
-"""Limit equations from a study: fit, attack and refit, then a last test."""
+"""Limit equations from a study: fit or cut, attack and do so again, then a last test."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -12,12 +12,14 @@ from ttc_gpu.arrays import Flags, Floats, Ints, join, take
 from ttc_gpu.criteria.checks import checks_of
 from ttc_gpu.limits.breaches import EXPLORING, breach, deepen, explore, nearest
 from ttc_gpu.limits.climbs import climbs_within
+from ttc_gpu.limits.cutting import Cuts
 from ttc_gpu.limits.equations import Equations
 from ttc_gpu.limits.examination import Examination, examine
-from ttc_gpu.limits.fitting import Fit, short
-from ttc_gpu.limits.probing import Prober, Probes
+from ttc_gpu.limits.fitting import FEW, Fit, short
+from ttc_gpu.limits.probing import Prober, Probes, has_many_controls
 from ttc_gpu.limits.settings import EquationSpec
 from ttc_gpu.limits.tangents import bisected, tangents
+from ttc_gpu.progress import Advance
 from ttc_gpu.security.columns import binding_names
 from ttc_gpu.security.evaluation import Evaluation
 from ttc_gpu.security.evaluator import Evaluator
@@ -31,7 +33,8 @@ BROAD, DEEP = 4, 24  # generations of the adversary, in a pass and in a round th
 MOST_TIGHTENINGS, MOST_TESTS, MOST_LATE_FAILURES = 4, 3, 60
 SETTLED = 0.2  # of the margin: a round that gets no further inside than this is the last
 UNSETTLED = 1.5  # if none is the last, the margin grows by this times the most that the last two gained
-ROUNDS = len(RATES) + MOST_TIGHTENINGS
+MOST_CUTTINGS, QUIET = 40, 6  # rounds of cutting planes: they end after so many that stay within the margin
+CUTTING_SHARE, CUTTING_EXPLORES = 0.5, 0.7  # of `evaluations` in each, and of that from fresh starts
 FEWEST_SAMPLES, MOST_FAILURES = 3000, 40_000
 OWN_WEIGHT, HIGH_WEIGHT = 0.2, 0.03  # of the case's own dispatch, and of those near the front
 TOWARDS_THE_FRONT = (0.75, 0.82, 0.88)
@@ -50,6 +53,15 @@ class Derived:
     @property
     def holds(self) -> bool:
         return self.tests[-1].passed
+
+
+def _is_cut(study: Study, spec: EquationSpec) -> bool:
+    return spec.count is None and has_many_controls(study)
+
+
+def rounds(study: Study, spec: EquationSpec) -> int:
+    """The most steps of progress that `derive` reports."""
+    return MOST_CUTTINGS if _is_cut(study, spec) else len(RATES) + MOST_TIGHTENINGS
 
 
 def _terms(runs: Evaluation) -> Floats:
@@ -78,10 +90,14 @@ def _start(prober: Prober, front: Floats, spec: EquationSpec) -> tuple[Fit, Eval
     weights = [
         np.full(len(own), weight / max(len(own), 1)) for own, (_, weight) in zip(secure, groups, strict=True)
     ]
+    anchors = np.vstack([secure[1], *([secure[3].mean(axis=0)] if len(secure[3]) else [])])
     if not sum(map(len, secure)):
         secure, weights = [_terms(prober.run(front).runs)], [np.full(len(front), 1 / len(front))]
-    fit = Fit(prober.terms, np.vstack(secure), np.concatenate(weights), spec.most(len(own)), spec.margin)
+    given = prober.terms, np.vstack(secure), np.concatenate(weights)
     failures = join([take(each.runs, each.fails) for each, _ in groups])
+    if _is_cut(prober.study, spec):
+        return Cuts(*given, spec.margin, anchors), failures
+    fit = Fit(*given, FEW if spec.count is None else spec.count, spec.margin)
     return fit, _seeded(prober, fit, failures, np.vstack(secure)[:, : len(own)], spec.evaluations)
 
 
@@ -139,13 +155,50 @@ def _shut_out(prober: Prober, fit: Fit, failures: Evaluation, in_mw: Flags) -> F
     return factors
 
 
+def _tightened(
+    prober: Prober, fit: Fit, failures: Evaluation, spec: EquationSpec, in_mw: Flags, progress: Advance
+) -> tuple[Evaluation, float]:
+    """All failures known, and what the margin must grow by: an adversary that still gains would gain more."""
+    gains = list[float]()
+    for _ in range(MOST_TIGHTENINGS):
+        _shut_out(prober, fit, failures, in_mw)
+        found = breach(prober, fit.equations, failures, spec.evaluations, DEEP)
+        failures = join([failures, found])
+        progress(1)
+        gains.append(_depth(fit, found))
+        if gains[-1] <= SETTLED * spec.margin:
+            return failures, 0.0
+    return failures, UNSETTLED * max(gains[-2:], default=0)
+
+
+def _cut(
+    prober: Prober, cuts: Cuts, failures: Evaluation, spec: EquationSpec, most: int, progress: Advance
+) -> tuple[Evaluation, float]:
+    """As `_tightened`, by cutting planes. New ways to fail come by chance, so one quiet round says little."""
+    depths, evaluations = list[float](), CUTTING_SHARE * spec.evaluations
+    while True:
+        cuts.cut(_terms(failures), partial(_normals, prober, failures))
+        if len(depths) >= most or (len(depths) >= QUIET and max(depths[-QUIET:]) <= spec.margin):
+            return failures, max(depths[-QUIET:])
+        found = explore(prober, cuts.equations, failures, CUTTING_EXPLORES * evaluations)
+        known, left = join([failures, found]), (1 - CUTTING_EXPLORES) * evaluations
+        found = join([found, deepen(prober, cuts.equations, known, left, DEEP)])
+        failures = join([failures, found])
+        progress(1)
+        depths.append(_depth(cuts, found))
+
+
+def _depth(fit: Fit, failures: Evaluation) -> float:
+    return float(-fit.equations.excess(failures.x, failures.flows_mw).min(initial=0))
+
+
 def derive(
     evaluator: Evaluator,
     fine: Evaluator,
     front: Floats,
     spec: EquationSpec,
     seed: int,
-    progress: Callable[[int], None],
+    progress: Advance,
     fails_later: Callable[[Equations], Evaluation | None],
 ) -> Derived:
     """`front` has the dispatches of the study's front.
@@ -156,25 +209,20 @@ def derive(
     with threadpool_limits(1, user_api="blas"):
         prober, study = Prober(evaluator, seed, front), evaluator.study
         fit, failures = _start(prober, front, spec)
-        for number in range(len(RATES)):
+        for number in range(0 if isinstance(fit, Cuts) else len(RATES)):
             failures = _round(prober, fit, failures, spec.evaluations, number)
             progress(1)
 
         in_mw = np.r_[[each.kind == "generator_mw" for each in study.controls], [True] * len(study.corridors)]
         tests = list[Examination]()
         while len(tests) < MOST_TESTS and not (tests and tests[-1].passed):
-            gains = []
-            for _ in range(MOST_TIGHTENINGS):
-                _shut_out(prober, fit, failures, in_mw)
-                found = breach(prober, fit.equations, failures, spec.evaluations, DEEP)
-                failures = join([failures, found])
-                progress(int(not tests))
-                gains.append(-fit.equations.excess(found.x, found.flows_mw).min(initial=0))
-                if gains[-1] <= SETTLED * spec.margin:
-                    gains = []
-                    break
-            # An adversary that still gains would gain more. Each test that fails widens the margin too.
-            margin = spec.margin * (1 + len(tests) / 2) + UNSETTLED * max(gains[-2:], default=0)
+            advance = (lambda _: None) if tests else progress
+            if isinstance(fit, Cuts):
+                most = 2 * QUIET if tests else MOST_CUTTINGS
+                failures, unsettled = _cut(prober, fit, failures, spec, most, advance)
+            else:
+                failures, unsettled = _tightened(prober, fit, failures, spec, in_mw, advance)
+            margin = spec.margin * (1 + len(tests) / 2) + unsettled  # each test that fails widens it too
             for _ in range(MOST_LATE_FAILURES):
                 factors = _shut_out(prober, fit, failures, in_mw)
                 standard = replace(fit.equations, b=fit.equations.b - margin)

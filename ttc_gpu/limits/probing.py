@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -11,10 +12,12 @@ from ttc_gpu.front.loop import centre_of, space_of
 from ttc_gpu.limits.equations import Equations
 from ttc_gpu.security.evaluation import Evaluation
 from ttc_gpu.security.evaluator import Evaluator
+from ttc_gpu.study.study import Study
 
 PILOT, PROJECTIONS = 3000, 5
 WALK_STEPS, MOVED_AT_ONCE = 40, 4  # a step moves about this many controls
 STRIDES = (0.05, 0.5)  # of a control's range
+MANY_CONTROLS, ANGLE_ROWS = 24, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,10 @@ def linear_flows(x: Floats, flows_mw: Floats) -> Floats:
     return np.linalg.lstsq(np.c_[x, np.ones(len(x))], flows_mw, rcond=None)[0]
 
 
+def has_many_controls(study: Study) -> bool:
+    return len(study.controls) > MANY_CONTROLS
+
+
 class Prober:
     def __init__(self, evaluator: Evaluator, seed: int, front: Floats | None = None) -> None:
         """Where hardly a dispatch in the ranges is acceptable, it walks from the case's own and `front`."""
@@ -66,6 +73,13 @@ class Prober:
     def kind(self) -> str:
         """Of its random dispatches."""
         return "walks" if self.walks else "balanced" if self.study.balance else "uniform"
+
+    @cached_property
+    def angle_slopes(self) -> Floats:
+        """[buses with a generator, controls]: of the bus's angle before the fault, per range of a control."""
+        x = self.acceptable[:: -(-len(self.acceptable) // ANGLE_ROWS), : self.space.variables]
+        angles = self.evaluator.before_fault(x).intact.va[:, np.unique(self.study.grid.generators.bus)]
+        return linear_flows(x, angles)[:-1].T * self.study.span
 
     def _before_fault(self, x: Floats) -> _Unswung:
         prefault = self.evaluator.before_fault(x)

@@ -23,14 +23,10 @@ class NomogramSpec:
 
 @dataclass
 class EquationSpec:
-    count: int | None = None  # at most; 0 fits none, and None is by the number of controls
+    count: int | None = None  # at most; 0 fits none, and None is 12, or with many controls what it takes
     margin: float = 0.06  # beyond the worst failure found, in standard deviations of an equation's sum
     evaluations: int = 40_000  # of each round of the adversary
     tests: int = 100_000  # fresh dispatches in the last test; fewer under a list of faults
-
-    def most(self, controls: int) -> int:
-        """More controls bring more ways to fail."""
-        return min(max(controls // 2, 12), 30) if self.count is None else self.count
 
 
 @dataclass

@@ -20,8 +20,8 @@ PARTS = {
 }
 USEFUL_SHARE = 0.1
 TOO_FEW = (
-    "That is too little to dispatch to. A few planes cannot follow a curved limit in many controls; keep "
-    "fewer, as with system.generators.most=12, or score each dispatch with task=evaluate."
+    "That is too little to dispatch to. Raise equations.count if you set it, or equations.evaluations, or "
+    "score each dispatch with task=evaluate."
 )
 DRAWS = {
     "uniform": "drawn evenly over the controls' ranges",
@@ -74,8 +74,11 @@ def equation_words(found: dict[str, Any], margin: float | None = None) -> list[s
             "No equation is needed: no dispatch that passes the checks before the fault was found to fail."
         )
         first += f" Those checks allow {best['total_mw']:,.1f} MW in all." if best else ""
+    if not own:
+        is_secure = found.get("own_dispatch_is_secure", True)
+        first += f" The case's own dispatch is NOT admitted{'' if is_secure else ', and is not secure'}."
     return [
-        first + " The case's own dispatch is NOT admitted." * (not own),
+        first,
         *([TOO_FEW] if count and share < USEFUL_SHARE else []),
         *([f"They hold ONLY with these upgrades: {found['upgrades']}."] if found.get("upgrades") else []),
         *([f"The random dispatches are {DRAWS[found['draws']]}."] if "draws" in found else []),

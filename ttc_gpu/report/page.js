@@ -69,6 +69,8 @@ if (run.equations) {
   say("evidence", run.equations.words);
   const data = run.equations.equations.map(({ name, text, headroom }) => [name, text.replace(/<=(?= \S+$)/, "≤"), headroom.toFixed(1)]);
   fill("equations", { columns: data.length ? ["Guards against", "Equation", "Headroom in the case"] : [], data });
+  byId("all-equations").open = data.length <= 15; // scores of them would bury the rest of the page
+  byId("all-equations").hidden = !data.length;
 }
 run.pairs.forEach((pair) => add(byId("pair"), "option", pair.map((index) => run.corridors[index]).join(" and ")));
 byId("pair").hidden = run.pairs.length < 2;

@@ -13,7 +13,7 @@ from ttc_gpu.engine import BackendSpec
 from ttc_gpu.errors import InputError
 from ttc_gpu.front.andes_check import andes_gaps, detailed_models, verify_in_andes
 from ttc_gpu.front.panel import fine_backend
-from ttc_gpu.limits.derivation import ROUNDS, derive
+from ttc_gpu.limits.derivation import derive, rounds
 from ttc_gpu.limits.equations import Equations
 from ttc_gpu.limits.programme import Programme, solve
 from ttc_gpu.limits.scenarios import scenarios_of
@@ -85,7 +85,7 @@ def find_equations(job: Job, terms: Terms, front: Floats, backend: BackendSpec) 
             best = optimum(equations) if swings else None
             return None if not best or long_run.passes(best.x)[0] else fine.evaluate(best.x)
 
-        with job.screen.progress("Fitting limit equations", ROUNDS) as advance:
+        with job.screen.progress("Fitting limit equations", rounds(study, config.equations)) as advance:
             derived = derive(
                 fast, fine, terms.widened(front), config.equations, config.seed, advance, fails_later
             )
@@ -117,6 +117,7 @@ def find_equations(job: Job, terms: Terms, front: Floats, backend: BackendSpec) 
         "share_of_secure": test.secure_share,
         "share_of_holding": holding,
         "admits_own_dispatch": bool(equations.admits(own, at_own.flows_mw)[0] and at_own.secure[0]),
+        "own_dispatch_is_secure": bool(at_own.secure[0]),
         "best": best
         and {
             "total_mw": best.flows_mw.sum(),

@@ -17,7 +17,7 @@ from ttc_gpu.report.nomogram_words import SKIPPED, describe_nomogram, nomogram_w
 from ttc_gpu.report.regions import nomogram_figure
 from ttc_gpu.runs.folder import FORMAT_VERSION
 from ttc_gpu.runs.job import FOR_PRINT, Job, plain
-from ttc_gpu.runs.limit_equations import FILES, find_equations, terms_for
+from ttc_gpu.runs.limit_equations import FILES, TABLE, find_equations, terms_for
 from ttc_gpu.runs.page_data import write_page
 from ttc_gpu.runs.resolve import study_of
 from ttc_gpu.runs.result import Result
@@ -28,6 +28,7 @@ from ttc_gpu.tasks.optimize import find_front
 
 READS = ()
 CAP_EFFORT = 0.25  # a cap's gain is only advice
+MOST_SHOWN, NEAREST_SHOWN = 15, 5  # equations written out on the screen, and those named if there are more
 
 
 def run(job: Job) -> Result:
@@ -72,13 +73,22 @@ def run(job: Job) -> Result:
         dispatches = table.loc[table["secure"], study.control_names].to_numpy(dtype=float)
         equations = summary["equations"] = find_equations(job, terms, dispatches, backend)
         screen.say(f"\n{equations['words'][0]}", "bold" if equations["holds"] else "bold red")
-        for each in equations["equations"]:
-            screen.say(f"  {each['name']}\n    {each['text']}")
+        _show_equations(job, equations["equations"])
         for line in equations["words"][1:]:
             screen.say(line)
         ok = ok and equations["holds"]
     write_page(job, study, table, summary, failures)
     return job.finish(table, summary, ok=ok and is_answered)
+
+
+def _show_equations(job: Job, equations: list[dict[str, Any]]) -> None:
+    if len(equations) <= MOST_SHOWN:
+        for each in equations:
+            job.screen.say(f"  {each['name']}\n    {each['text']}")
+        return
+    job.screen.say(f"They are in {TABLE}. Those with the least room at the case's own dispatch:")
+    for each in sorted(equations, key=lambda each: each["headroom"])[:NEAREST_SHOWN]:
+        job.screen.say(f"  {each['name']}: {each['headroom']:,.1f}")
 
 
 def _find_nomogram(
