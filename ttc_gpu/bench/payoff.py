@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from ttc_gpu import search
 from ttc_gpu.arrays import Floats, take
 from ttc_gpu.bench.variants import compared
+from ttc_gpu.front.certify import published_rows
 from ttc_gpu.runs.compute import search_and_polish
 from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.result import Result
@@ -15,7 +15,7 @@ from ttc_gpu.surrogate.settings import SurrogateSpec
 def _uncertified(job: Job, study: Study) -> tuple[Floats, int]:
     _, found, counts = search_and_polish(job, study)
     flows = (found.archive or take(found.history, slice(0))).flows_mw
-    return flows[search.best_subset(-flows, job.config.certify.points)], counts["all_simulations"]
+    return flows[published_rows(flows, job.config.certify.points)], counts["all_simulations"]
 
 
 def run(job: Job) -> Result:

@@ -83,6 +83,9 @@ def typed(entry: Mapping[str, Any], kinds: Mapping[str, Callable[..., Any]]) -> 
         require(
             kinds[key] is not bool or isinstance(value, bool), f"{key}: must be true or false, not {value!r}"
         )
+        require(
+            kinds[key] not in (int, float) or not isinstance(value, bool), f"{key}: {value} is not a number"
+        )
         try:
             listed = value if isinstance(value, list) else [value]
             own[key] = [*map(str, listed)] if kinds[key] is list else kinds[key](value)

@@ -9,7 +9,6 @@ from ttc_gpu.criteria.steady_only import NO_SWING
 from ttc_gpu.limits.equations import Equations
 from ttc_gpu.limits.programme import Programme
 from ttc_gpu.study.study import Study
-from ttc_gpu.study.upgrades import added_words
 
 # What a reader could take for a figure or a keyword
 _UNSAFE = re.compile(
@@ -33,7 +32,7 @@ def _variables(names: Sequence[str]) -> list[str]:
 
 def lp_text(study: Study, equations: Equations, programme: Programme) -> bytes:
     given = [*study.control_names, *study.flow_columns]
-    names, count, added = _variables(given), len(study.controls), added_words(study)
+    names, count, added = _variables(given), len(study.controls), study.upgrades
 
     def total(coefficients: Floats) -> str:
         terms = [

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ttc_gpu import search
 from ttc_gpu.arrays import join, take
 from ttc_gpu.config import RunConfig, config_yaml
 from ttc_gpu.config.schema import Origin
 from ttc_gpu.config.stored import stored_config
 from ttc_gpu.errors import InputError
+from ttc_gpu.front.certify import published_rows
 from ttc_gpu.front.digests import is_as_released, whole_digest
 from ttc_gpu.front.journal import Journal
 from ttc_gpu.front.loop import Found
@@ -112,7 +112,7 @@ def checkpointed(job: Job, study: Study) -> Iterator[None]:
 
 def _keep_front(job: Job, study: Study, found: Found) -> None:
     if found.archive is not None:
-        points = take(found.archive, search.spread_subset(-found.archive.flows_mw, job.config.certify.points))
+        points = take(found.archive, published_rows(found.archive.flows_mw, job.config.certify.points))
         table = checked_table(study, points, "unchecked")
         withdraw(table, np.full(len(table), "the search was stopped before certification"))
         job.write_table("front.csv", table)

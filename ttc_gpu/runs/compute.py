@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ttc_gpu import search
 from ttc_gpu.arrays import join, take
 from ttc_gpu.config import RunConfig
 from ttc_gpu.criteria.checks import checks_of
@@ -18,6 +17,7 @@ from ttc_gpu.front.refine import polish
 from ttc_gpu.runs.climbing import Climb
 from ttc_gpu.runs.job import Job
 from ttc_gpu.runs.list_screen import ListScreen
+from ttc_gpu.security.evaluation import Evaluation
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.long_run import Confirming, keeps_synchronism
 from ttc_gpu.study.study import Study
@@ -81,17 +81,21 @@ def _has_none_that_holds(job: Job, study: Study, front: Front) -> bool:
     return True
 
 
+def _in_the_long_run(job: Job, study: Study, found: Found, count: int) -> Evaluation | None:
+    """So many of the front's points, if a criterion needs the long run."""
+    factor, archive = job.config.certify.window_factor, found.archive
+    if archive is None or factor == 1 or not checks_of(study).needs_long_run:
+        return None
+    with Confirming(study, job.evaluators[-1].engine.spec, factor) as confirming:
+        return confirming.evaluate(archive.x[published_rows(archive.flows_mw, count)])
+
+
 def _is_flattered(job: Job, study: Study, found: Found) -> bool:
     """Whether certification would have to pull much of this front back, for failing the long run."""
-    factor = job.config.certify.window_factor
-    if found.archive is None or factor == 1 or not checks_of(study).needs_long_run:
+    sample = _in_the_long_run(job, study, found, SAMPLED_POINTS)
+    if sample is None or (failed := int((~sample.secure).sum())) <= MOST_FLATTERED * len(sample):
         return False
-    sample = found.archive.x[search.best_subset(-found.archive.flows_mw, SAMPLED_POINTS)]
-    with Confirming(study, job.evaluators[-1].engine.spec, factor) as confirming:
-        failed = int((~confirming.evaluate(sample).secure).sum())
-    if failed <= MOST_FLATTERED * len(sample):
-        return False
-    window_s = study.criteria.window_s
+    window_s, factor = study.criteria.window_s, job.config.certify.window_factor
     notice = f"{failed} of {len(sample)} points that pass for {window_s:g} s fail in the long run"
     job.note([f"{notice}, so the search is repeated over {factor * window_s:g} s"])
     return True
@@ -154,15 +158,9 @@ def _most_that_hold(job: Job, study: Study, found: Found) -> Found | None:
 
     A polish that keeps to the long run from these spares a second search, and its dear climb.
     """
-    spec, archive = job.config.certify, found.archive
-    if archive is None or spec.window_factor == 1 or not checks_of(study).needs_long_run:
-        return None
-    with (
-        job.timed("search"),
-        Confirming(study, job.evaluators[-1].engine.spec, spec.window_factor) as confirming,
-    ):
-        runs = confirming.evaluate(archive.x[published_rows(archive.flows_mw, CONFIRMED_POINTS)])
-    return Found(take(runs, runs.secure)) if runs.secure.mean() >= 0.5 else None
+    with job.timed("search"):
+        runs = _in_the_long_run(job, study, found, CONFIRMED_POINTS)
+    return Found(take(runs, runs.secure)) if runs is not None and runs.secure.mean() >= 0.5 else None
 
 
 def _polished(job: Job, evaluator: Evaluator, listed: ListScreen, plan: Plan, found: Found) -> Found:

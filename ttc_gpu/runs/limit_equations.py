@@ -29,7 +29,6 @@ from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.long_run import Confirming, LongRun
 from ttc_gpu.security.memo import digest
 from ttc_gpu.study.study import Study
-from ttc_gpu.study.upgrades import added_words
 from ttc_gpu.text import TypedTable, naming
 
 TABLE, RECORD, PROGRAMME = FILES = tuple(f"limit_equations.{kind}" for kind in ("csv", "json", "lp"))
@@ -111,7 +110,7 @@ def find_equations(job: Job, terms: Terms, front: Floats, backend: BackendSpec) 
         ],
         "ranges": {each.name: [each.lower, each.upper] for each in study.controls},
         "window_s": study.criteria.window_s,
-        "upgrades": added_words(study),
+        "upgrades": study.upgrades,
         "margin": derived.margin,
         "draws": test.draws,
         "share_of_secure": test.secure_share,

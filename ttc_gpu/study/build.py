@@ -31,7 +31,13 @@ from ttc_gpu.study.set_points import NOT_MOVED, set_point_notices
 from ttc_gpu.study.settings import ExcitationSpec, SystemSpec
 from ttc_gpu.study.study import Control, Corridor, Criteria, Limits, Study
 from ttc_gpu.study.unit_ranges import UnitRanges, cut_notices
-from ttc_gpu.study.upgrades import upgrade_notices, with_equipment, with_protection, with_ratings
+from ttc_gpu.study.upgrades import (
+    upgrade_notices,
+    upgrade_words,
+    with_equipment,
+    with_protection,
+    with_ratings,
+)
 from ttc_gpu.text import naming
 from ttc_gpu.validation import band, require
 
@@ -132,7 +138,7 @@ def build_study(
         limits = replace(limits, v_buses=checked.v_buses, v=checked.v)
         notices += set_point_notices(model.grid, controls)
     study = Study(system.name, model, controls, corridors or (UNSHOWN,), limits, replace(criteria))
-    study = replace(study, excluded=excluded, range_limits=ends)
+    study = replace(study, excluded=excluded, range_limits=ends, upgrades=upgrade_words(system))
     if system.balance == "shared" and (searched or system.controls or not for_curves):
         driven = [unit for each in controls if each.kind == "generator_mw" for unit in each.targets.tolist()]
         balance = balance_of(model.grid, outputs_of(model.grid, limits.slack_p, base), driven)

@@ -117,6 +117,7 @@ class Study:
     excluded: Excluded = field(default_factory=Excluded)
     range_limits: tuple[int, ...] = ()  # those of its devices' limits at which a unit's MW range ends
     must_hold: bool = False  # a pass counts only once the long run confirms it
+    upgrades: str = ""  # `system.upgrades`, in words
 
     @property
     def grid(self) -> Grid:

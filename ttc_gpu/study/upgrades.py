@@ -1,7 +1,7 @@
 """`system.upgrades`: equipment and protection that the case does not have yet."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import isfinite
 from typing import Any
 
@@ -19,7 +19,7 @@ from ttc_gpu.study.exclusions import contingencies_named
 from ttc_gpu.study.plants import with_generator, with_plants
 from ttc_gpu.study.ratings import build_limits
 from ttc_gpu.study.settings import SystemSpec
-from ttc_gpu.study.study import Limits, Study
+from ttc_gpu.study.study import Limits
 from ttc_gpu.study.switching import ADDED_STATCOM
 from ttc_gpu.text import naming
 from ttc_gpu.validation import require
@@ -44,12 +44,12 @@ class Upgrade:
     at: str = ""  # a branch, an interface, a flowgate, a bus or a unit
     size: float = 0.0  # MVA or MW of a rating, Mvar, or cycles
     under: str = ""  # the contingencies of a clearing or a trip; blank for all
+    rating_unit: str = field(default="", compare=False)  # where it is known; a name alone does not tell
 
     @classmethod
     def of(cls, entry: Any) -> "Upgrade":
         example = "{kind: capacitor, at: 15, size: 100}"
         require(isinstance(entry, Mapping), f"expected a table such as {example}, not {entry}")
-        require(not isinstance(entry.get("size"), bool), f"size: {entry.get('size')} is not a number")
         keys = typed({key: value for key, value in entry.items() if value is not None}, KEYS)
         kind = keys["kind"] = keys.get("kind", "").strip().lower()
         require(kind in KINDS, f"kind: must be one of {', '.join(KINDS)}, not {kind!r}{nearest(kind, KINDS)}")
@@ -70,19 +70,14 @@ class Upgrade:
         return own
 
     @property
-    def rating_unit(self) -> str:
-        """A branch is named `from-to`; interfaces and flowgates are rated in MW."""
-        return "MVA" if "-" in self.at else "MW"
-
-    @property
     def entry(self) -> dict[str, Any]:
         """As `system.upgrades` lists it."""
-        return {key: value for key, value in asdict(self).items() if value != ""}
+        return {key: value for key in KEYS if (value := getattr(self, key)) != ""}
 
     def __str__(self) -> str:
         size, cycles = f"{abs(self.size):,g}", f"{self.size:g} cycle{'s' * (self.size != 1)}"
         words = {
-            "rating": f"{size} {self.rating_unit} more rating on {self.at}",
+            "rating": f"{size} {self.rating_unit}".rstrip() + f" more rating on {self.at}",
             "mvar": f"{size} Mvar more {'output' if self.size > 0 else 'absorption'} at generator {self.at}",
             "capacitor": f"{size} Mvar {'capacitor' if self.size > 0 else 'reactor'} at bus {self.at}",
             "statcom": f"{size} Mvar STATCOM at bus {self.at}",
@@ -101,9 +96,13 @@ def _each(system: SystemSpec, *kinds: str) -> Iterator[tuple[str, Upgrade]]:
             yield place, upgrade
 
 
+def upgrade_words(system: SystemSpec) -> str:
+    return "; ".join(str(each) for _, each in _each(system, *KINDS))
+
+
 def upgrade_notices(system: SystemSpec, model: Model) -> list[str]:
     upgrades = [each for _, each in _each(system, *KINDS)]
-    notices = [f"{ADDED}: {'; '.join(map(str, upgrades))}"] if upgrades else []
+    notices = [f"{ADDED}: {upgrade_words(system)}"] if upgrades else []
     kinds = {each.kind for each in upgrades}
     if not any(fault.shunts for fault in model.faults):  # no contingency switches a shunt
         kinds.discard("capacitor")
@@ -114,11 +113,6 @@ def upgrade_notices(system: SystemSpec, model: Model) -> list[str]:
         notices += [f"NOT used, as model=steady runs no swing: {each}" for each in unused]
         kinds &= {"capacitor", "statcom"}
     return notices + [caveat for kind, caveat in CAVEATS.items() if kind in kinds]
-
-
-def added_words(study: Study) -> str:
-    """The study's upgrades; blank if it has none."""
-    return next((each.removeprefix(f"{ADDED}: ") for each in study.notices if each.startswith(ADDED)), "")
 
 
 def with_equipment(grid: Grid, system: SystemSpec) -> tuple[Grid, SystemSpec]:

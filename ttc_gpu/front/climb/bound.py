@@ -4,6 +4,7 @@ This is an AC optimal power flow with the study's outages, and like any it finds
 """
 
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -45,15 +46,11 @@ def steady_bounds(study: Study, backend: BackendSpec, x: Floats, flows_mw: Float
         tasks = [
             Ascent(terrain, g, effort).run(one) for g, own in zip(goals, starts, strict=True) for one in own
         ]
-        ascents = together(tasks)
+        ascents = iter(together(tasks))
     bounds = []
-    for goal, row in zip(goals, best, strict=True):
-        own_mw = float(goal.value(flows_mw[row]))
-        tops = [
-            (float(goal.value(each.best.flows_mw)), each.converged)
-            for each in ascents
-            if each.goal is goal and each.best
-        ]
+    for goal, row, own in zip(goals, best, starts, strict=True):
+        own_mw, climbed = float(goal.value(flows_mw[row])), islice(ascents, len(own))
+        tops = [(float(goal.value(each.best.flows_mw)), each.converged) for each in climbed if each.best]
         top_mw = max([own_mw, *(mw for mw, _ in tops)])
         converged = any(has and mw >= top_mw - SAME_SUMMIT * effort.least_gain_mw for mw, has in tops)
         bounds.append(Bound(own_mw, top_mw, converged))

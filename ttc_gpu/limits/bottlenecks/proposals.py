@@ -92,9 +92,8 @@ class _Site:
 
     def _rating(self) -> Iterator[Upgrade]:
         if (scale := self._bottleneck.scale).rated:
-            yield Upgrade(
-                "rating", scale.rated, _rounded(scale.size * (self._spec.rating_share + self._allowed))
-            )
+            size = _rounded(scale.size * (self._spec.rating_share + self._allowed))
+            yield Upgrade("rating", scale.rated, size, rating_unit=scale.unit)
 
     def _unit_mvar(self) -> Iterator[Upgrade]:
         assert self._column.bus is not None
