@@ -136,3 +136,10 @@ def test_a_table_as_a_european_spreadsheet_saves_it(tmp_path):
     (tmp_path / "mine.csv").write_text("Name;Kind;At;Size;Cost\r\nSüd;Capacitor;7;12,5;1,25\r\n", "cp1252")
     (remedy,) = read_remedies(tmp_path / "mine.csv")
     assert (remedy.name, str(*remedy.upgrades), remedy.cost) == ("Süd", "12.5 Mvar capacitor at bus 7", 1.25)
+
+
+def test_a_transfer_that_the_long_run_limits_is_named_so():
+    words = "source=[35,36]", "sink=[30,37]", "fault.duration_s=0.14", "remedies.most=1", "report=false"
+    result = ttc_gpu.run("bottlenecks", *words)
+    assert result.ok and len(result.table) == 1
+    assert "in the long run of 15 s" in result.summary["shadow_prices"][0]["binding"]

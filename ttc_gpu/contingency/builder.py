@@ -80,4 +80,5 @@ class Builder:
         shorts = [vars(spec), *spec.events] if has_short(spec) else spec.events
         estimated = any(keys.get("kind") == "slg" and keys.get("slg_pu") is None for keys in shorts)
         name = spec.name or name_of(grid, spec, contingency)
-        return replace(contingency, name=name, remark=ESTIMATED if estimated else "")
+        primary_s = spec.duration_s if has_short(spec) else None
+        return replace(contingency, name=name, remark=ESTIMATED if estimated else "", primary_s=primary_s)

@@ -73,6 +73,8 @@ class Contingency:
     flowgates: tuple[str, ...]  # those that are monitored under it
     aliases: tuple[str, ...] = field(compare=False)  # of the list's other entries that come to the same
     prior: Stage | None  # an earlier outage, after which the grid has settled; every stage holds it too
+    # When the main short circuit's own breakers are to open, as it was written; they may be stuck.
+    primary_s: float | None = field(compare=False)
 
     def __init__(
         self,
@@ -84,12 +86,15 @@ class Contingency:
         flowgates: Sequence[str] = (),
         aliases: Sequence[str] = (),
         prior: Stage | None = None,
+        primary_s: float | None = None,
         **by_name: Any,
     ) -> None:
         vars(self).update(
             name=name, stages=tuple(stages), short_circuits=tuple(short_circuits), remark=remark
         )
-        vars(self).update(flowgates=tuple(flowgates), aliases=tuple(aliases), prior=prior)
+        vars(self).update(
+            flowgates=tuple(flowgates), aliases=tuple(aliases), prior=prior, primary_s=primary_s
+        )
         if in_order or by_name or not stages:
             flat = {key: getattr(self, key) for key in FLAT} if stages else {}
             vars(self).update(_from_flat(**flat | dict(zip(FLAT, in_order, strict=False)) | by_name))

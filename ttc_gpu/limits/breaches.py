@@ -6,10 +6,10 @@ where it is ragged, or has no gradient.
 
 import numpy as np
 
-from ttc_gpu.arrays import Floats, Ints, join, put, take
+from ttc_gpu.arrays import Floats, join, put, take
 from ttc_gpu.limits.climbs import climb, climbs_within, fresh_climbs
 from ttc_gpu.limits.equations import Equations
-from ttc_gpu.limits.probing import Prober
+from ttc_gpu.limits.probing import Prober, ranks_within
 from ttc_gpu.security.evaluation import Evaluation
 
 EXPLORING, CORNERS = 0.4, 0.25  # the share of a round that starts afresh, and of that in the corners
@@ -20,20 +20,13 @@ MOST_PARENTS = 12_000
 NEAR = 0.15  # outside the equations, in their standard deviations
 
 
-def _ranks(figures: Floats, groups: Ints) -> Floats:
-    """Of each figure within its group, from 0 for the least."""
-    order, ranks = np.lexsort((figures, groups)), np.empty(len(groups))
-    ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
-    return ranks
-
-
 def _spread(prober: Prober, failures: Evaluation, equations: Equations, count: int) -> Evaluation:
     """Deep failures of each equation in turn.
 
     Luck has a part, as the very deepest crowd into a few corners, and the next descent may open others.
     """
     room, rng = equations.headroom(failures.x, failures.flows_mw), prober.rng
-    ranks = _ranks(-room.min(axis=1) - LUCK * rng.gumbel(size=len(room)), room.argmin(axis=1))
+    ranks = ranks_within(-room.min(axis=1) - LUCK * rng.gumbel(size=len(room)), room.argmin(axis=1))
     return take(failures, np.argsort(ranks + rng.random(len(ranks)), kind="stable")[:count])
 
 
@@ -45,7 +38,7 @@ def _breeders(failures: Evaluation, equations: Equations, count: int) -> Evaluat
     room = equations.headroom(failures.x, failures.flows_mw)
     keys = np.c_[room.argmin(axis=1), failures.status, failures.machines[:, 0], failures.fault]
     way, excess = np.unique(keys, axis=0, return_inverse=True)[1].ravel(), -room.min(axis=1)
-    rank = _ranks(excess, way)
+    rank = ranks_within(excess, way)
     # A way to fail that is well outside gets fewer.
     best = np.argsort((rank + 1) * np.exp(np.clip(excess / NEAR, 0, 20)), kind="stable")[: max(count // 4, 1)]
     chosen = np.resize(best, count)

@@ -26,7 +26,7 @@ SHORTER = (0.85, 0.65, 0.45, 0.25, 0.1)  # shares of a step that still ends unac
 MOVE_COST = 0.02  # of the steepest slope: a control that matters less stays, unless a check needs it
 SPARE = 0.002  # kept of each margin before the fault
 OVERSTEP_COST = 1e3  # a programme may miss its rows at this price, so that each has an answer
-PROGRAMMES_AT_ONCE = 32
+PROGRAMMES_AT_ONCE, MOST_WORK = 32, 12_000  # the last over the controls squared, as many make each slower
 BY_ANGLE = 0.75  # of the headings, among many controls
 
 
@@ -55,15 +55,15 @@ def climb(prober: Prober, equations: Equations, starts: Evaluation, steps: int) 
     """
     rng, count, middle = prober.rng, len(starts), prober.inmost(equations)
     held, trust, seen = take(starts, np.arange(count)), prober.log_uniform(*FIRST_TRUST, count), []
-    headings, wanders = _headings(prober, count), rng.integers(steps // 2 + 1, size=count)
+    ways, wanders = headings(prober, count), rng.integers(steps // 2 + 1, size=count)
     reach = rng.uniform(0, REACH, count)
     trust *= NARROW if prober.walks else 1
     for step in range(steps):
         local, excess = tangents(prober, held), equations.excess(held.x, held.flows_mw)
         blind = (held.secure & (step < wanders)) | ~local.normals.any(axis=1)
-        local.normals[blind] = headings[blind]
-        aim = _aim(prober, equations, held, local, np.where(held.secure, reach, excess), trust)
-        ahead, share = _acceptable_part(prober, held.x, aim)
+        local.normals[blind] = ways[blind]
+        aim = aim_of(prober, equations, held, local, np.where(held.secure, reach, excess), trust)
+        ahead, share = acceptable_part(prober, held.x, aim)
 
         back = BACK[:, None] * rng.uniform(0.6, 1.4, (count, len(BACK), 1))
         x = prober.within((ahead[:, None] + back * (middle - ahead[:, None])).reshape(-1, len(middle)))
@@ -81,22 +81,22 @@ def climb(prober: Prober, equations: Equations, starts: Evaluation, steps: int) 
     return join(seen)
 
 
-def _headings(prober: Prober, count: int) -> Floats:
+def headings(prober: Prober, count: int) -> Floats:
     """Random directions, led by a few controls, and most often by those that move the most MW.
 
     Among many controls these seldom stress anything, so most then draw two generators' angles apart.
     """
     rng, sizes = prober.rng, np.abs(prober.study.mw_per_unit) * prober.study.span
     sizes = np.where(sizes > 0, sizes, sizes.mean() or 1)
-    headings = rng.normal(size=(count, len(sizes))) ** 3 * sizes
+    ways = rng.normal(size=(count, len(sizes))) ** 3 * sizes
     if not has_many_controls(prober.study):
-        return headings
+        return ways
     leads, lags = prober.angle_slopes[rng.integers(len(prober.angle_slopes), size=(2, count))]
     by_angle = (rng.random(count) < BY_ANGLE) & (leads != lags).any(axis=1)
-    return np.where(by_angle[:, None], leads - lags, headings)
+    return np.where(by_angle[:, None], leads - lags, ways)
 
 
-def _aim(
+def aim_of(
     prober: Prober, equations: Equations, held: Evaluation, local: Tangents, level: Floats, trust: Floats
 ) -> Floats:
     """The programmes' answers, with no equation passed by more than `level`."""
@@ -140,7 +140,7 @@ def _aim(
     return x
 
 
-def _acceptable_part(prober: Prober, x: Floats, aim: Floats) -> tuple[Floats, Floats]:
+def acceptable_part(prober: Prober, x: Floats, aim: Floats) -> tuple[Floats, Floats]:
     """The longest of some shares of each step that ends acceptable, or else the shortest; and that share."""
     ends, shares, own = aim.copy(), np.ones(len(x)), np.arange(len(x))
     for share in SHORTER:
@@ -156,7 +156,8 @@ def _furthest(normals: Floats, rows: Floats, ceilings: Floats, low: Floats, high
     gains, moves = normals / np.abs(normals).max(axis=1, keepdims=True), []
     can_bind = np.maximum(rows * low[:, None], rows * high[:, None]).sum(axis=2) > ceilings
     # Several make one block-diagonal programme, as a call of HiGHS costs more than a small one's solution.
-    for own in np.array_split(np.arange(len(rows)), -(-len(rows) // PROGRAMMES_AT_ONCE)):
+    at_once = min(max(MOST_WORK // rows.shape[2] ** 2, 1), PROGRAMMES_AT_ONCE)
+    for own in np.array_split(np.arange(len(rows)), -(-len(rows) // at_once)):
         # The variables of each are the controls' rises, their falls, and the overstep.
         own_rows = (rows[n, can_bind[n]] for n in own)
         blocks, ones = [np.c_[each, -each, -np.ones(len(each))] for each in own_rows], np.ones((len(own), 1))

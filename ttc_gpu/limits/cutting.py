@@ -9,8 +9,9 @@ import numpy as np
 from ttc_gpu.arrays import Floats
 from ttc_gpu.limits.fitting import Fit, Normals
 
-MOST_CUTS = 300
+MOST_CUTS = 500
 FORESIGHT_COST = 0.004  # the share of admitted secure dispatches that a cut gives up for failures to come
+NEAR_MISS_COST, NEAR_MISS_GAP = 0.001, 0.15  # and for a near miss, if that puts it so far outside
 ANCHOR_ROOM = 0.5  # which that extra depth leaves to an anchor, in standard deviations
 TOUCHING = 0.01  # a failure no further inside than this is left to `tighten`
 ALIKE = 4  # failures whose normals are tried for a cut
@@ -54,9 +55,22 @@ class Cuts(Fit):
                 sums = np.vstack([sums, self._secure @ w + self._margin])
             bound = self._w[number] @ points[row]
             self._b[number] = (
-                min(bound, self._cheap_bound(number, sums[number], weights)) if is_deep else bound
+                min(bound, self._cheap_bound(self._w[number], weights, FORESIGHT_COST)) if is_deep else bound
             )
             excess = np.maximum(excess, points @ self._w[number] - self._b[number])
+
+    def forestall(self, near_misses: Floats, normals: Floats) -> None:
+        """Cuts off those that lie far from any secure draw. No search could clear every such corner."""
+        points, planes = self._standard(near_misses), self._sparse(normals * self._deviation)
+        for point, w in zip(points, planes, strict=True):
+            if len(self._b) < self._most and self._excess(point[None])[0] < 0:
+                weights = self._weights * (self._excess(self._secure) <= -self._margin)
+                if (bound := self._cheap_bound(w, weights, NEAR_MISS_COST)) < w @ point - NEAR_MISS_GAP:
+                    self._w, self._b = np.vstack([self._w, w]), np.r_[self._b, bound]
+
+    def _sparse(self, planes: Floats) -> Floats:
+        sizes = np.abs(planes)
+        return self._unit(planes * (sizes >= LEAST_TERM * sizes.max(axis=1, keepdims=True)))
 
     def _plane(self, normals: Floats, failure: Floats, weights: Floats, to_beat: float) -> Floats | None:
         """The most typical of the cheap normals, as a gradient that spans a jump is wild.
@@ -68,15 +82,16 @@ class Cuts(Fit):
         planes = planes[planes @ (failure - self._centre) > LEAST_DISTANCE]
         if not len(planes):
             planes = self._unit((failure - self._centre)[None])
-        planes = self._unit(planes * (np.abs(planes) >= LEAST_TERM * np.abs(planes).max(axis=1)[:, None]))
+        planes = self._sparse(planes)
         costs = (planes @ self._secure.T + self._margin > (planes @ failure)[:, None]) @ weights
         cheap = (costs <= costs.min() + FORESIGHT_COST) & (costs < to_beat)
         likeness = (planes @ self._covariance @ planes.T).sum(axis=1)
         return planes[cheap][likeness[cheap].argmax()] if cheap.any() else None
 
-    def _cheap_bound(self, number: int, sums: Floats, weights: Floats) -> float:
-        """Of that equation, whose `sums` at the secure dispatches these are."""
+    def _cheap_bound(self, w: Floats, weights: Floats, cost: float) -> float:
+        """The lowest at which a plane shuts out only that share of the secure dispatches."""
+        sums = self._secure @ w + self._margin
         order = np.argsort(-sums, kind="stable")
         lost = np.cumsum(weights[order])
-        bound = sums[order[np.searchsorted(lost, FORESIGHT_COST * lost[-1])]]
-        return float((self._anchors @ self._w[number] + ANCHOR_ROOM).max(initial=bound))
+        bound = sums[order[np.searchsorted(lost, cost * lost[-1])]]
+        return float((self._anchors @ w + ANCHOR_ROOM).max(initial=bound))

@@ -8,17 +8,18 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ttc_gpu.arrays import Flags, Floats, Ints, join, take
+from ttc_gpu.arrays import Flags, Floats, join, take
 from ttc_gpu.criteria.checks import checks_of
 from ttc_gpu.limits.breaches import EXPLORING, breach, deepen, explore, nearest
 from ttc_gpu.limits.climbs import climbs_within
 from ttc_gpu.limits.cutting import Cuts
+from ttc_gpu.limits.cutting_rounds import MOST_CUTTINGS, QUIET, cut_until_quiet
 from ttc_gpu.limits.equations import Equations
 from ttc_gpu.limits.examination import Examination, examine
 from ttc_gpu.limits.fitting import FEW, Fit, short
-from ttc_gpu.limits.probing import Prober, Probes, has_many_controls
+from ttc_gpu.limits.probing import Prober, Probes, has_many_controls, terms_at
 from ttc_gpu.limits.settings import EquationSpec
-from ttc_gpu.limits.tangents import bisected, tangents
+from ttc_gpu.limits.tangents import bisected, term_normals
 from ttc_gpu.progress import Advance
 from ttc_gpu.security.columns import binding_names
 from ttc_gpu.security.evaluation import Evaluation
@@ -33,8 +34,6 @@ BROAD, DEEP = 4, 24  # generations of the adversary, in a pass and in a round th
 MOST_TIGHTENINGS, MOST_TESTS, MOST_LATE_FAILURES = 4, 3, 60
 SETTLED = 0.2  # of the margin: a round that gets no further inside than this is the last
 UNSETTLED = 1.5  # if none is the last, the margin grows by this times the most that the last two gained
-MOST_CUTTINGS, QUIET = 40, 6  # rounds of cutting planes: they end after so many that stay within the margin
-CUTTING_SHARE, CUTTING_EXPLORES = 0.5, 0.7  # of `evaluations` in each, and of that from fresh starts
 FEWEST_SAMPLES, MOST_FAILURES = 3000, 40_000
 OWN_WEIGHT, HIGH_WEIGHT = 0.2, 0.03  # of the case's own dispatch, and of those near the front
 TOWARDS_THE_FRONT = (0.75, 0.82, 0.88)
@@ -49,6 +48,7 @@ class Derived:
     tests: list[Examination]  # the last is of these equations; each earlier one failed, and tightened them
     failures: Evaluation  # the nearest to them
     margin: float = 0.0  # as it was taken off them
+    is_settled: bool = True  # else the adversary's last rounds still got further in than the margin asked for
 
     @property
     def holds(self) -> bool:
@@ -62,10 +62,6 @@ def _is_cut(study: Study, spec: EquationSpec) -> bool:
 def rounds(study: Study, spec: EquationSpec) -> int:
     """The most steps of progress that `derive` reports."""
     return MOST_CUTTINGS if _is_cut(study, spec) else len(RATES) + MOST_TIGHTENINGS
-
-
-def _terms(runs: Evaluation) -> Floats:
-    return np.hstack([runs.x, runs.flows_mw])
 
 
 def _start(prober: Prober, front: Floats, spec: EquationSpec) -> tuple[Fit, Evaluation]:
@@ -86,13 +82,13 @@ def _start(prober: Prober, front: Floats, spec: EquationSpec) -> tuple[Fit, Eval
         (towards(front, TOWARDS_THE_FRONT), HIGH_WEIGHT),
         (towards(best, TOWARDS_THE_BEST), HIGH_WEIGHT),
     )
-    secure = [_terms(take(each.runs, each.runs.secure)) for each, _ in groups]
+    secure = [terms_at(take(each.runs, each.runs.secure)) for each, _ in groups]
     weights = [
         np.full(len(own), weight / max(len(own), 1)) for own, (_, weight) in zip(secure, groups, strict=True)
     ]
     anchors = np.vstack([secure[1], *([secure[3].mean(axis=0)] if len(secure[3]) else [])])
     if not sum(map(len, secure)):
-        secure, weights = [_terms(prober.run(front).runs)], [np.full(len(front), 1 / len(front))]
+        secure, weights = [terms_at(prober.run(front).runs)], [np.full(len(front), 1 / len(front))]
     given = prober.terms, np.vstack(secure), np.concatenate(weights)
     failures = join([take(each.runs, each.fails) for each, _ in groups])
     if _is_cut(prober.study, spec):
@@ -115,18 +111,10 @@ def _seeded(prober: Prober, fit: Fit, failures: Evaluation, secure: Floats, eval
     some = take(failures, rng.permutation(len(failures))[:count])
     inside = secure[rng.integers(len(secure), size=len(some))]
     boundary = bisected(prober, some, inside)
-    normals = _normals(prober, boundary, np.arange(len(boundary)))
+    normals = term_normals(prober, boundary, np.arange(len(boundary)))
     outwards = (normals[:, : x.shape[1]] * (some.x - inside)).sum(axis=1) > 0
-    fit.seed(_terms(boundary)[outwards], normals[outwards])
+    fit.seed(terms_at(boundary)[outwards], normals[outwards])
     return join([failures, boundary])
-
-
-def _normals(prober: Prober, failures: Evaluation, rows: Ints) -> Floats:
-    """Over the terms. The flows follow from the controls, so they take no part."""
-    failures = take(failures, rows)
-    return np.hstack(
-        [tangents(prober, failures).normals / prober.study.span, np.zeros(failures.flows_mw.shape)]
-    )
 
 
 def _round(prober: Prober, fit: Fit, failures: Evaluation, evaluations: int, number: int) -> Evaluation:
@@ -134,13 +122,13 @@ def _round(prober: Prober, fit: Fit, failures: Evaluation, evaluations: int, num
     failures = join([failures, explore(prober, fit.equations, failures, EXPLORING * evaluations)])
     rate, passes = RATES[number], min(max(evaluations // LEAST_PASS, 1), MOST_PASSES)
     for turn in range(passes + 1):
-        normals = partial(_normals, prober, failures)
+        normals = partial(term_normals, prober, failures)
         if number < FIXED_FROM and not turn:
-            fit.refit(_terms(failures), rate, number >= PRUNED_FROM, normals)
+            fit.refit(terms_at(failures), rate, number >= PRUNED_FROM, normals)
         else:
             if number >= FIXED_FROM:
-                fit.extend(_terms(failures), normals, NEW_WAY)
-            fit.adjust(_terms(failures), rate)
+                fit.extend(terms_at(failures), normals, NEW_WAY)
+            fit.adjust(terms_at(failures), rate)
         if turn < passes:
             found = deepen(prober, fit.equations, failures, (1 - EXPLORING) * evaluations / passes, BROAD)
             failures = join([failures, found])
@@ -149,9 +137,9 @@ def _round(prober: Prober, fit: Fit, failures: Evaluation, evaluations: int, num
 
 def _shut_out(prober: Prober, fit: Fit, failures: Evaluation, in_mw: Flags) -> Floats:
     """By the bounds alone, unless a failure is of a new kind. Returns the factors of `Fit.rounded`."""
-    fit.extend(_terms(failures), partial(_normals, prober, failures), NEW_WAY)
+    fit.extend(terms_at(failures), partial(term_normals, prober, failures), NEW_WAY)
     factors = fit.rounded(in_mw)
-    fit.tighten(_terms(failures))
+    fit.tighten(terms_at(failures))
     return factors
 
 
@@ -165,31 +153,10 @@ def _tightened(
         found = breach(prober, fit.equations, failures, spec.evaluations, DEEP)
         failures = join([failures, found])
         progress(1)
-        gains.append(_depth(fit, found))
+        gains.append(fit.equations.depth(found.x, found.flows_mw))
         if gains[-1] <= SETTLED * spec.margin:
             return failures, 0.0
     return failures, UNSETTLED * max(gains[-2:], default=0)
-
-
-def _cut(
-    prober: Prober, cuts: Cuts, failures: Evaluation, spec: EquationSpec, most: int, progress: Advance
-) -> tuple[Evaluation, float]:
-    """As `_tightened`, by cutting planes. New ways to fail come by chance, so one quiet round says little."""
-    depths, evaluations = list[float](), CUTTING_SHARE * spec.evaluations
-    while True:
-        cuts.cut(_terms(failures), partial(_normals, prober, failures))
-        if len(depths) >= most or (len(depths) >= QUIET and max(depths[-QUIET:]) <= spec.margin):
-            return failures, max(depths[-QUIET:])
-        found = explore(prober, cuts.equations, failures, CUTTING_EXPLORES * evaluations)
-        known, left = join([failures, found]), (1 - CUTTING_EXPLORES) * evaluations
-        found = join([found, deepen(prober, cuts.equations, known, left, DEEP)])
-        failures = join([failures, found])
-        progress(1)
-        depths.append(_depth(cuts, found))
-
-
-def _depth(fit: Fit, failures: Evaluation) -> float:
-    return float(-fit.equations.excess(failures.x, failures.flows_mw).min(initial=0))
 
 
 def derive(
@@ -219,7 +186,7 @@ def derive(
             advance = (lambda _: None) if tests else progress
             if isinstance(fit, Cuts):
                 most = 2 * QUIET if tests else MOST_CUTTINGS
-                failures, unsettled = _cut(prober, fit, failures, spec, most, advance)
+                failures, unsettled = cut_until_quiet(prober, fit, failures, spec, most, advance)
             else:
                 failures, unsettled = _tightened(prober, fit, failures, spec, in_mw, advance)
             margin = spec.margin * (1 + len(tests) / 2) + unsettled  # each test that fails widens it too
@@ -237,7 +204,8 @@ def derive(
             tests.append(examine(fresh, tested, fine, spec.tests, spec.evaluations))
             failures = join([failures, tests[-1].failures])
     names = _names(study, tested, failures)
-    return Derived(replace(published, names=names), tests, nearest(failures, tested, MOST_FAILURES), margin)
+    known = nearest(failures, tested, MOST_FAILURES)
+    return Derived(replace(published, names=names), tests, known, margin, unsettled <= spec.margin)
 
 
 def _floored(bounds: Floats, deviations_a_unit: Floats) -> Floats:

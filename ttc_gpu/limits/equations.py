@@ -23,5 +23,9 @@ class Equations:
     def excess(self, x: Floats, flows_mw: Floats) -> Floats:
         return -self.headroom(x, flows_mw).min(axis=1, initial=np.inf)
 
+    def depth(self, x: Floats, flows_mw: Floats) -> float:
+        """How far inside the deepest lies; 0 if none does."""
+        return float(-self.excess(x, flows_mw).min(initial=0))
+
     def admits(self, x: Floats, flows_mw: Floats) -> Flags:
         return (self.excess(x, flows_mw) <= 0) & np.isfinite(flows_mw).all(axis=1)

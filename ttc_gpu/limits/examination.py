@@ -1,7 +1,7 @@
 """The last test of limit equations, which their fit never saw.
 
 Its adversaries know no failure. One anneals admitted dispatches towards the least margin, and slides along
-the equations where they stop it. One climbs by gradients. Both are local, so a third breeds a whole
+the equations where they stop it. Others climb by gradients. Those are local, so the last breeds a whole
 population for the widest swing.
 """
 
@@ -12,6 +12,7 @@ import numpy as np
 from ttc_gpu.arrays import Floats, join, put, take
 from ttc_gpu.limits.climbs import fresh_climbs
 from ttc_gpu.limits.equations import Equations
+from ttc_gpu.limits.pressing import on_each_check, on_the_swing, presses_the_swing
 from ttc_gpu.limits.probing import Prober, Probes
 from ttc_gpu.security.evaluation import Evaluation
 from ttc_gpu.security.evaluator import Evaluator
@@ -22,6 +23,7 @@ FEWEST_FRESH = 4000
 IN_FLOAT64 = 1500
 LEAST_A_CONTROL, MOST_LEAST = 1000, 40_000  # evaluations of each adversary, however few the fit had
 INSIDE = -1e-3  # in standard deviations: where a move aims, so that most land within
+PRESSED_INSIDE = -0.012  # and a long step, which lands less exactly
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,17 @@ def _bred(
     return join([take(members, members.secure), *failures]), ran
 
 
+def _climbed(prober: Prober, equations: Equations, evaluations: int) -> Evaluation:
+    unknown = np.zeros(0, dtype=np.int64)
+    tries = [
+        fresh_climbs(prober, equations, evaluations, unknown),
+        on_each_check(prober, equations, evaluations, PRESSED_INSIDE),
+    ]
+    if presses_the_swing(prober.study):
+        tries.append(on_the_swing(prober, equations, 2 * evaluations, PRESSED_INSIDE, unknown).tries)
+    return join(tries)
+
+
 def examine(
     prober: Prober, equations: Equations, fine: Evaluator, tests: int, evaluations: int
 ) -> Examination:
@@ -124,7 +137,7 @@ def examine(
         for name, adversary in (("annealed", _annealed), ("bred", _bred)):
             ends, ran = adversary(prober, equations, starts, 2 * evaluations)
             counts[name], seen = Count(ran, int((~ends.secure).sum())), join([ends, seen])
-        tries = fresh_climbs(prober, equations, evaluations, seen.fault[:0])
+        tries = _climbed(prober, equations, evaluations)
         tries = take(tries, equations.admits(tries.x, tries.flows_mw))
         counts["climbed"], seen = Count(len(tries), int((~tries.secure).sum())), join([seen, tries])
         rows = np.argsort(np.where(seen.secure, _ease(seen), -np.inf), kind="stable")[

@@ -47,6 +47,17 @@ def linear_flows(x: Floats, flows_mw: Floats) -> Floats:
     return np.linalg.lstsq(np.c_[x, np.ones(len(x))], flows_mw, rcond=None)[0]
 
 
+def terms_at(runs: Evaluation) -> Floats:
+    return np.hstack([runs.x, runs.flows_mw])
+
+
+def ranks_within(figures: Floats, groups: Ints) -> Floats:
+    """Of each figure within its group, from 0 for the least."""
+    order, ranks = np.lexsort((figures, groups)), np.empty(len(groups))
+    ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return ranks
+
+
 def has_many_controls(study: Study) -> bool:
     return len(study.controls) > MANY_CONTROLS
 

@@ -19,6 +19,7 @@ from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.security.long_run import LongRun
 from ttc_gpu.study.existing import INTACT
 
+IN_THE_LONG_RUN = " in the long run of "  # between a check's name and that run's length
 LONG_RUN = "long run"
 CUTS = 8  # of the interval in which a check turns, in each round
 LARGE_BUSES = 1000  # from here a row costs more than a round, and the interval is only halved
@@ -118,9 +119,7 @@ class _AfterWindow:
 
     def __init__(self, long_run: LongRun) -> None:
         self._long_run, self.kinds = long_run, [Kind(LONG_RUN, False)]
-        self.names = [
-            f"{column} in the long run of {long_run.window_s:g} s" for column in long_run.checks.named
-        ]
+        self.names = [f"{column}{IN_THE_LONG_RUN}{long_run.window_s:g} s" for column in long_run.checks.named]
 
     def __call__(
         self, mw: Floats, fault: Ints, advance: Progress = None, is_whole_path: bool = False

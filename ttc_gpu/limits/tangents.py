@@ -40,23 +40,27 @@ def bisected(prober: Prober, failures: Evaluation, secure: Floats) -> Evaluation
     return found
 
 
-def tangents(prober: Prober, runs: Evaluation) -> Tangents:
-    """A failure's normal is of the check that it fails, and a secure dispatch's of one that it may."""
+def tangents(prober: Prober, runs: Evaluation, steady_columns: Ints | None = None) -> Tangents:
+    """A failure's normal is of the check that it fails, and a secure dispatch's of one that it may.
+
+    With `steady_columns`, each one's is of that check, and no swing is run.
+    """
     evaluator, parts = prober.evaluator, []
     size = max(evaluator.checks.rows_at_once // (runs.x.shape[1] + 1) // 4, 1)
     before = np.flatnonzero(evaluator.checks.before_fault)
     for first in range(0, len(runs), size):
-        own = take(runs, slice(first, first + size))
-        found = sensitivities(evaluator, own.x, own.fault)
+        own = take(runs, rows := slice(first, first + size))
+        found = sensitivities(evaluator, own.x, own.fault, swings=steady_columns is None)
         slopes, each = found.of_margins * prober.study.span, np.arange(len(own))[:, None]
         reach = np.abs(slopes).sum(axis=2)
         with np.errstate(divide="ignore", invalid="ignore"):
             distance = np.where(reach > 0, found.margins / reach, np.inf)
         nearest = before[np.argsort(distance[:, before], axis=1, kind="stable")[:, :NEAREST_CHECKS]]
         distance[:, before] = np.inf
+        followed = _followed(prober, own, found, distance) if steady_columns is None else steady_columns[rows]
         parts.append(
             Tangents(
-                -slopes[each[:, 0], _followed(prober, own, found, distance)],
+                -slopes[each[:, 0], followed],
                 found.of_flows * prober.study.span,
                 nearest,
                 found.margins[each, nearest],
@@ -64,6 +68,15 @@ def tangents(prober: Prober, runs: Evaluation) -> Tangents:
             )
         )
     return join(parts)
+
+
+def over_terms(prober: Prober, normals: Floats) -> Floats:
+    """From slopes per range of each control. The flows follow from the controls, so they take no part."""
+    return np.hstack([normals / prober.study.span, np.zeros((len(normals), len(prober.study.corridors)))])
+
+
+def term_normals(prober: Prober, failures: Evaluation, rows: Ints) -> Floats:
+    return over_terms(prober, tangents(prober, take(failures, rows)).normals)
 
 
 def _followed(prober: Prober, runs: Evaluation, found: Sensitivities, distance: Floats) -> Ints:

@@ -19,9 +19,11 @@ PARTS = {
     "hardest": "of the hardest, run again",  # in its place under model=steady
 }
 USEFUL_SHARE = 0.1
-TOO_FEW = (
-    "That is too little to dispatch to. Raise equations.count if you set it, or equations.evaluations, or "
-    "score each dispatch with task=evaluate."
+MORE = "Raise equations.count if you set it, or equations.evaluations; or use task=evaluate on each dispatch."
+TOO_FEW = f"That is too little to dispatch to. {MORE}"
+UNSETTLED = (
+    "The search for failures had NOT settled when it stopped, so some admitted dispatches may fail. Confirm "
+    "each with task=admit, which simulates it."
 )
 DRAWS = {
     "uniform": "drawn evenly over the controls' ranges",
@@ -60,6 +62,8 @@ def equation_words(found: dict[str, Any], margin: float | None = None) -> list[s
         evidence += f" ANDES reran {sum(andes.values())} of the hardest, and confirmed {andes['secure']}."
     own, share, best = found["admits_own_dispatch"], found["share_of_secure"], found["best"]
     if not found["holds"]:
+        if not any(each["failed"] for each in test.values()) and not test["fresh"]["admitted"]:
+            return [f"No limit equations are published, as they admit next to nothing. {MORE}"]
         return ["No limit equations are published, as their test failed.", evidence, *_of_the_best(best)]
     admits = [f"{share:.1%} of secure random dispatches"] if share == share else []
     if np.isfinite(holding := found.get("share_of_holding", np.nan)):
@@ -84,6 +88,7 @@ def equation_words(found: dict[str, Any], margin: float | None = None) -> list[s
         *([f"The random dispatches are {DRAWS[found['draws']]}."] if "draws" in found else []),
         evidence,
         *(_of_the_margin(found["margin"], margin) if count and margin is not None else []),
+        *([] if found.get("settled", True) else [UNSETTLED]),
         *_scope(found),
         *([] if best else ["No limit_equations.lp is written, as no optimum of it was confirmed."]),
     ]

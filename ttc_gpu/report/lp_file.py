@@ -8,6 +8,7 @@ from ttc_gpu.arrays import Floats
 from ttc_gpu.criteria.steady_only import NO_SWING
 from ttc_gpu.limits.equations import Equations
 from ttc_gpu.limits.programme import Programme
+from ttc_gpu.report.equation_words import UNSETTLED
 from ttc_gpu.study.study import Study
 
 # What a reader could take for a figure or a keyword
@@ -21,7 +22,7 @@ HEAD = """\
 \\ objective's optimum. They hold only near it: for another objective, use your engine's own network."""
 LOCAL = """\
 \\ Those checks bend sharply in this study, so Bounds keeps each control near the optimum.
-\\ The equations themselves hold over the ranges in limit_equations.json."""
+\\ The equations themselves were tested over the ranges in limit_equations.json."""
 
 
 def _variables(names: Sequence[str]) -> list[str]:
@@ -30,7 +31,7 @@ def _variables(names: Sequence[str]) -> list[str]:
     return [f"{name}.{n}" if plain.count(name) > 1 else name for n, name in enumerate(plain, 1)]
 
 
-def lp_text(study: Study, equations: Equations, programme: Programme) -> bytes:
+def lp_text(study: Study, equations: Equations, programme: Programme, is_settled: bool = True) -> bytes:
     given = [*study.control_names, *study.flow_columns]
     names, count, added = _variables(given), len(study.controls), study.upgrades
 
@@ -47,6 +48,7 @@ def lp_text(study: Study, equations: Equations, programme: Programme) -> bytes:
     lines = [
         HEAD,
         *([LOCAL] if programme.is_local else []),
+        *([] if is_settled else [f"\\ {UNSETTLED}"]),
         *([f"\\ {NO_SWING}."] if study.model.steady else []),
         *([f"\\ They hold ONLY with these upgrades: {json.dumps(added)}"] if added else []),
         *(f"\\ {name} is {json.dumps(own)}" for name, own in zip(names, given, strict=True) if name != own),

@@ -62,6 +62,10 @@ def _certified(job: Job, study: Study, found: Found) -> Front:
     with job.timed("certify"), job.screen.progress("Certifying"):
         front = certify(study, job.evaluators[-1].engine.spec, found, job.config.certify)
     job.note(alarm_notices(front.alarms))
+    if 1 < len(study.corridors) >= (points := job.config.certify.points):
+        job.note(
+            [f"certify.points={points} keeps only corridors' maxima, so the best transfer may be missed"]
+        )
     return front
 
 

@@ -112,6 +112,7 @@ def find_equations(job: Job, terms: Terms, front: Floats, backend: BackendSpec) 
         "window_s": study.criteria.window_s,
         "upgrades": study.upgrades,
         "margin": derived.margin,
+        "settled": derived.is_settled,
         "draws": test.draws,
         "share_of_secure": test.secure_share,
         "share_of_holding": holding,
@@ -138,7 +139,7 @@ def find_equations(job: Job, terms: Terms, front: Floats, backend: BackendSpec) 
         record |= {"model": config.model, **found}
         job.write(RECORD, json.dumps(plain(record), indent=2).encode())
         if best:
-            job.write(PROGRAMME, lp_text(study, equations, best))
+            job.write(PROGRAMME, lp_text(study, equations, best, derived.is_settled))
     return found
 
 

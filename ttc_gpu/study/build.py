@@ -138,12 +138,12 @@ def build_study(
         limits = replace(limits, v_buses=checked.v_buses, v=checked.v)
         notices += set_point_notices(model.grid, controls)
     study = Study(system.name, model, controls, corridors or (UNSHOWN,), limits, replace(criteria))
-    study = replace(study, excluded=excluded, range_limits=ends, upgrades=upgrade_words(system))
+    study = replace(study, excluded=excluded, range_limits=ends, upgrades=upgrade_words(system, limits))
     if system.balance == "shared" and (searched or system.controls or not for_curves):
         driven = [unit for each in controls if each.kind == "generator_mw" for unit in each.targets.tolist()]
         balance = balance_of(model.grid, outputs_of(model.grid, limits.slack_p, base), driven)
         study, notices = replace(study, balance=balance), notices + balance_notices(model.grid, balance)
-    notices += [*criteria.notices(study), *subsystems.notices, *upgrade_notices(system, model)]
+    notices += [*criteria.notices(study), *subsystems.notices, *upgrade_notices(system, study)]
     notices += [
         *rating_notices(grid, system.limits, criteria.outage.rating, limits, controls),
         *of_faults,

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from math import isfinite
+from math import isclose, isfinite
 from typing import Any
 
 import numpy as np
 
 from ttc_gpu.contingency.islands import sources
 from ttc_gpu.contingency.keys import typed
-from ttc_gpu.engine import Contingency, Model
+from ttc_gpu.engine import Contingency
 from ttc_gpu.engine.base_case import solve_base_case
 from ttc_gpu.engine.contingency import Stage
 from ttc_gpu.errors import nearest
@@ -19,7 +19,7 @@ from ttc_gpu.study.exclusions import contingencies_named
 from ttc_gpu.study.plants import with_generator, with_plants
 from ttc_gpu.study.ratings import build_limits
 from ttc_gpu.study.settings import SystemSpec
-from ttc_gpu.study.study import Limits
+from ttc_gpu.study.study import Limits, Study
 from ttc_gpu.study.switching import ADDED_STATCOM
 from ttc_gpu.text import naming
 from ttc_gpu.validation import require
@@ -33,8 +33,8 @@ CAVEATS = {
     "statcom": "A STATCOM holds its bus's voltage in the power flows. It has no dynamic model, so in the "
     "swing it keeps the admittance that it had before the fault. Its own loss is NOT studied",
     "capacitor": "An added capacitor or reactor stays in under every contingency but the loss of its bus",
-    "clearing": "Faster clearing moves only the first breakers to open. Later switchings, such as a backup's "
-    "or a far end's, keep their times from the strike",
+    "clearing": "Faster clearing moves only the primary breakers, with whatever is timed at that instant. "
+    "Other switchings, such as a backup's or a far end's, keep their times from the strike",
 }
 
 
@@ -96,17 +96,19 @@ def _each(system: SystemSpec, *kinds: str) -> Iterator[tuple[str, Upgrade]]:
             yield place, upgrade
 
 
-def upgrade_words(system: SystemSpec) -> str:
-    return "; ".join(str(each) for _, each in _each(system, *KINDS))
+def upgrade_words(system: SystemSpec, limits: Limits) -> str:
+    in_mw = {*limits.interface_mw, *(gate.name for gate in limits.mon.flowgates if any(gate.ratings_mw))}
+    upgrades = (each for _, each in _each(system, *KINDS))
+    return "; ".join(str(replace(each, rating_unit="MW" if each.at in in_mw else "MVA")) for each in upgrades)
 
 
-def upgrade_notices(system: SystemSpec, model: Model) -> list[str]:
-    upgrades = [each for _, each in _each(system, *KINDS)]
-    notices = [f"{ADDED}: {upgrade_words(system)}"] if upgrades else []
+def upgrade_notices(system: SystemSpec, study: Study) -> list[str]:
+    model, upgrades = study.model, [each for _, each in _each(system, *KINDS)]
+    notices = [f"{ADDED}: {study.upgrades}"] if upgrades else []
     kinds = {each.kind for each in upgrades}
     if not any(fault.shunts for fault in model.faults):  # no contingency switches a shunt
         kinds.discard("capacitor")
-    if all(len(fault.stages) == 2 for fault in model.faults):
+    if all(len(f.stages) == 2 and (primary_stage(f) or not f.stages[0].shorted) for f in model.faults):
         kinds.discard("clearing")
     if model.steady:
         unused = [str(each) for each in upgrades if each.kind == "clearing"]
@@ -216,21 +218,38 @@ def with_protection(
             elif left_s is not None:
                 names &= {fault.name for fault in faults if fault.stages[0].shorted}
                 require(names, "it has no short circuit to clear")
+                names &= {fault.name for fault in faults if primary_stage(fault)}
+                require(names, "only a backup or a far end clears it, and faster clearing moves neither")
                 faults = [_sooner(f, each.size / grid.frequency_hz) if f.name in names else f for f in faults]
     return tuple(faults)
 
 
+def primary_stage(fault: Contingency) -> int | None:
+    """The one that its own breakers begin. None if it has no short circuit, or they are all stuck or late."""
+    stages, later = fault.stages, range(1, len(fault.stages))
+    if not stages[0].shorted:
+        return None
+    if fault.primary_s is None:  # its short circuits are written as events
+        return next((n for n in later if _clears(stages[n - 1], stages[n])), later[-1])
+    return next((n for n in later if isclose(stages[n].at_s, fault.primary_s, abs_tol=1e-9)), None)
+
+
+def can_be_sooner(fault: Contingency, by_s: float) -> bool:
+    first = primary_stage(fault)
+    return bool(first and fault.stages[first].at_s - by_s >= fault.stages[first - 1].at_s + SHORTEST_FAULT_S)
+
+
 def _sooner(fault: Contingency, by_s: float) -> Contingency:
-    """Only the first breakers to open are faster. A backup's timer, or a second fault, does not move."""
-    stages = list(fault.stages)
-    first = next((n for n in range(1, len(stages)) if _clears(stages[n - 1], stages[n])), len(stages) - 1)
-    at_s = stages[first].at_s
+    """A backup's timer, or a second fault, does not move."""
+    stages, first = list(fault.stages), primary_stage(fault)
+    assert first
+    at_s, before = stages[first].at_s, f", before its event at {stages[first - 1].at_s:g} s" * (first > 1)
     require(
-        at_s - by_s >= stages[first - 1].at_s + SHORTEST_FAULT_S,
-        f"size: {fault.name} is cleared in {at_s:g} s, which cannot come {by_s:.3g} s sooner",
+        can_be_sooner(fault, by_s),
+        f"size: {fault.name} is cleared in {at_s:g} s, which cannot come {by_s:.3g} s sooner{before}",
     )
     stages[first] = replace(stages[first], at_s=at_s - by_s)
-    return replace(fault, stages=tuple(stages))
+    return replace(fault, stages=tuple(stages), primary_s=fault.primary_s and at_s - by_s)
 
 
 def _clears(before: Stage, after: Stage) -> bool:

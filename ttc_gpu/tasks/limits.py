@@ -110,8 +110,11 @@ def _find_nomogram(
         "scenarios": len(studies),
         "caps": caps,
         "front_passed": front_passed,
+        "upgrades": study.upgrades,
     }
     found["words"] = nomogram_words(study, nomogram, found)
+    if study.upgrades and found["holds"]:
+        found["words"].append(f"It holds ONLY with these upgrades: {study.upgrades}.")
     for line in found["words"]:
         screen.say(line)
 

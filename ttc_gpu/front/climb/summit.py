@@ -50,6 +50,7 @@ class Climber:
         """
         jumps = 0
         if self.first_swing and effort.relinearises:
+            known = known and replace(known, slopes=self._carried_over(known.slopes))
             early = yield from self._in_whole_banks(self.first_swing, goal, x, effort, known, frees_banks)
             ranked = sorted(early.path, key=lambda point: -float(goal.value(point.flows_mw)))
             passing = yield from self._first_that_passes(ranked)
@@ -66,7 +67,7 @@ class Climber:
         )
 
     def _carried_over(self, slopes: Linearisation | None) -> Linearisation | None:
-        """From the first swings to the whole window, which may have more columns after the rotor angle's."""
+        """Between the first swings and the whole window, whose columns differ after the rotor angle's."""
         if slopes is None:
             return None
         return replace(slopes, planes=take(slopes.planes, slopes.planes.column <= self.terrain.angle))

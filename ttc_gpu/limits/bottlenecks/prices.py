@@ -8,6 +8,7 @@ import numpy as np
 from ttc_gpu.arrays import Floats
 from ttc_gpu.criteria.base import Scale, When
 from ttc_gpu.front.climb.programme import Price
+from ttc_gpu.limits.scan import IN_THE_LONG_RUN
 from ttc_gpu.security.binding import BINDS, checks_at_limit
 from ttc_gpu.security.evaluator import Evaluator
 from ttc_gpu.study.existing import INTACT
@@ -90,12 +91,16 @@ def of_transfer(
     """`limiting` names each check and its contingency. Each price is as if that check alone limited."""
     checks, names = evaluator.checks, evaluator.study.fault_names
     back_mw = min(max(BACK_SHARE * limit_mw, LEAST_BACK_MW), limit_mw)
-    x, prices = np.array([[limit_mw - back_mw], [limit_mw]]), []
+    x, found = np.array([[limit_mw - back_mw], [limit_mw]]), []
     for name, contingency in limiting:
-        column, fault = checks.column_named(name), 0 if contingency == INTACT else names.index(contingency)
+        check, is_later, _ = name.partition(IN_THE_LONG_RUN)
+        column, fault = checks.column_named(check), 0 if contingency == INTACT else names.index(contingency)
         margins = evaluator.evaluate_pairs(x, np.full(2, fault), keep_margins=True).margins
         assert margins is not None
         before, there = margins[:, column]
         has_slope = np.isfinite(before) and there < min(before, BINDS) and not checks.of_the_solver[column]
-        prices.append(Price(fault, column, back_mw / (before - there) if has_slope else np.nan))
-    return _at(evaluator, x[1], prices)
+        price = back_mw / (before - there) if has_slope and not is_later else np.nan
+        (own,) = _at(evaluator, x[1], [Price(fault, column, price)])
+        # The window's margin says nothing of a check that fails after it.
+        found.append(replace(own, name=name, margin=np.nan) if is_later else own)
+    return found

@@ -15,7 +15,7 @@ from ttc_gpu.limits.bottlenecks.prices import Bottleneck
 from ttc_gpu.limits.bottlenecks.remedy import Remedy
 from ttc_gpu.limits.settings import RemedySpec
 from ttc_gpu.security.evaluator import Evaluator
-from ttc_gpu.study.upgrades import SHORTEST_FAULT_S, Upgrade, can_take_a_statcom
+from ttc_gpu.study.upgrades import Upgrade, can_be_sooner, can_take_a_statcom
 
 LIFT_PU, PROBE_PU = 0.02, 0.01  # a shunt is sized to move its bus's voltage by the first
 LEAST_MVAR, MOST_MVAR = 1.0, 500.0
@@ -152,7 +152,7 @@ class _Site:
         if len(faults) > 1:  # a line's relays, and its scheme, act for a fault at either end
             is_plain = len(fault.trip) == 1 and not (fault.loses_power or fault.prior or fault.close)
             under = grid.branch_name(fault.trip[0]) if is_plain else fault.name
-        if fault.stages[0].shorted and fault.duration_s - 1 / grid.frequency_hz >= SHORTEST_FAULT_S:
+        if can_be_sooner(fault, 1 / grid.frequency_hz):
             yield Upgrade("clearing", "", 1.0, under)
         if (unit := self._leading_unit()) is not None:
             yield Upgrade("trip", grid.generator_name(unit), TRIP_CYCLES, under)
