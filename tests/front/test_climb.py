@@ -18,7 +18,7 @@ from ttc_gpu.front.certify import published_rows
 from ttc_gpu.front.climb.ascent import Effort, Knowledge
 from ttc_gpu.front.climb.linearisation import Linearisation, Planes
 from ttc_gpu.front.climb.programme import Goal
-from ttc_gpu.front.climb.readings import Depth, Terrain, together
+from ttc_gpu.front.climb.readings import ROOM_COLUMNS, Depth, Terrain, together
 from ttc_gpu.front.climb.sweep import TIE_BREAK
 from ttc_gpu.front.climb.tangents import edge_between
 from ttc_gpu.runs.climbing import Climb, climber_of
@@ -185,7 +185,7 @@ def test_a_climb_takes_on_a_neighbours_slopes_of_checks_that_the_first_swings_la
         x, count = study.base_dispatch, len(study.controls)
         planes = Planes(
             np.zeros(1, int),
-            np.array([len(climber.terrain.evaluator.checks.columns) - 1]),
+            np.array([ROOM_COLUMNS + len(climber.terrain.evaluator.checks.columns) - 1]),
             np.ones((1, count)),
             np.ones(1),
         )

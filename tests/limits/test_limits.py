@@ -66,7 +66,8 @@ LIMITS += ["equations.count=0"]
 @pytest.fixture(scope="module")
 def limits(tmp_path_factory):
     folder = tmp_path_factory.mktemp("limits")
-    assert main([*LIMITS, "nomogram.margin_mw=30", f"system.name='{HOSTILE}'", f"out={folder}"]) == 0
+    idle = "system.upgrades=[{kind:rating,at:2-3,size:1}]"
+    assert main([*LIMITS, idle, "nomogram.margin_mw=30", f"system.name='{HOSTILE}'", f"out={folder}"]) == 0
     return folder
 
 
@@ -77,6 +78,7 @@ def test_no_acceptable_dispatch_in_the_nomogram_fails(limits):
     )
     region = Polytope(table[FLOWS].to_numpy(), table["at_most_mw"].to_numpy())
     assert 0 < stored["area"] < stored["front_area"] and stored["tests"][-1]["dispatches"] == 3000
+    assert stored["words"][-1] == "It holds ONLY with these upgrades: 1 MVA more rating on 2-3."
     assert stored["atc_mw"]["c1"] == pytest.approx(region.room(np.array([100.0, 50]))[0])
     with Evaluator(load_study(), BackendSpec()) as evaluator:
         x = evaluator.study.sample(60_000, seed=99)

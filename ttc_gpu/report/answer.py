@@ -7,6 +7,7 @@ from ttc_gpu.criteria.checks import checks_of
 from ttc_gpu.criteria.steady_only import OF_STEADY, SWING_CHECKS
 from ttc_gpu.engine import Model
 from ttc_gpu.report.effort import bound_words
+from ttc_gpu.report.equation_words import UNSETTLED
 from ttc_gpu.report.existing import quoted_with
 from ttc_gpu.report.findings import andes_words, cause_words, count_words, only_limiting, outcome_words
 from ttc_gpu.security.doubts import FEWEST_FAULTS
@@ -40,6 +41,7 @@ def answer_words(study: Study, summary: dict[str, Any]) -> list[str]:
     if equations and equations["holds"]:
         operate = "For the checks made here, keep" if study.model.steady else "Operate"
         advice = f"{operate} to the limit equations below. {equations['words'][0]}"
+        advice += "" if equations.get("settled", True) else f" {UNSETTLED}"
     else:
         advice = (
             "The limit equations failed their test."
